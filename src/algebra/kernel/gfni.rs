@@ -1,0 +1,246 @@
+//! Kernels on GFNI, whose affine instruction multiplies every byte by an 8×8 bit matrix, a block.
+//!
+//! A GF(16) factor is one block. A GF(2) matrix is a grid of blocks, once the data is transposed so
+//! that a byte holds eight of the coordinates being mixed. All of it is constant-time.
+
+use std::arch::x86_64::*;
+
+use bytemuck::{cast, cast_slice, cast_slice_mut};
+
+use super::{Backend, Kernel, Strip};
+use crate::algebra::gf2::Matrix;
+use crate::algebra::gf16::Row;
+use crate::algebra::{Secret, wipe};
+
+/// The blocks of a matrix whose size is a multiple of 64: bands of eight, column by column.
+pub(super) fn gf2_blocks(matrix: &Matrix) -> Secret<u64> {
+    let side = matrix.size() / 8;
+    let mut blocks = Secret::zeroed(side * side);
+    for (row, rows) in matrix.rows().as_chunks::<8>().0.iter().enumerate() {
+        let bytes = rows.map(|row| row.to_bytes());
+        for column in 0..side {
+            // The instruction takes the row for bit 0 from the highest byte.
+            let block = u64::from_be_bytes(std::array::from_fn(|bit| bytes[bit][column]));
+            blocks[(row / 8 * side + column) * 8 + row % 8] = block;
+        }
+    }
+    blocks
+}
+
+/// For each element, the block that multiplies both nibbles of a byte by it.
+pub(super) fn gf16_blocks(elements: &[u8]) -> Secret<u64> {
+    // The images of the eight bits of a byte, times 1, x, x² and x³.
+    let basis = Row([0x8040_2010_0804_0201]).multiples().0.map(|images| {
+        let row = |bit: u64| {
+            (0..8).map(|input| (images.0[0] >> (8 * input + bit) & 1) << input).sum::<u64>()
+        };
+        (0..8).fold(0, |block, bit| block << 8 | row(bit))
+    });
+    let masks = super::portable::masks(elements);
+    let block = |masks: &[i8; 4]| {
+        (0..4).fold(0, |block, bit| block ^ basis[bit] & i64::from(masks[bit]) as u64)
+    };
+    masks.iter().map(block).collect::<Vec<_>>().into()
+}
+
+/// Proof that the processor has GFNI, and the register width to use it at.
+#[derive(Clone, Copy)]
+pub(super) struct Width {
+    wide: bool,
+}
+
+/// Calls a kernel at the width that `Width::of` found.
+macro_rules! at_width {
+    ($width:expr, $kernel:ident($($argument:expr),*)) => {
+        // SAFETY: a `Width` comes only from a backend with GFNI and AVX2, and is wide only with AVX-512.
+        unsafe { if $width.wide { zmm::$kernel($($argument),*) } else { ymm::$kernel($($argument),*) } }
+    };
+}
+
+impl Width {
+    pub(super) fn of(backend: Backend) -> Option<Self> {
+        match backend.kernel() {
+            Kernel::Portable | Kernel::Avx2 => None,
+            Kernel::GfniAvx2 => Some(Self { wide: false }),
+            Kernel::GfniAvx512 => Some(Self { wide: true }),
+        }
+    }
+
+    pub(super) fn gf2_mix(self, blocks: &[u64], input: &mut [Strip], output: &mut [Strip]) {
+        at_width!(self, gf2_mix(blocks, cast_slice_mut(input), cast_slice_mut(output)));
+    }
+
+    pub(super) fn gf16_mix(
+        self,
+        blocks: &[u64],
+        columns: usize,
+        input: &[Strip],
+        output: &mut [Strip],
+    ) {
+        at_width!(self, gf16_mix(blocks, columns, cast_slice(input), cast_slice_mut(output)));
+    }
+
+    pub(super) fn map_entries<const L: usize>(self, blocks: &[u64], entries: &mut [[u8; L]]) {
+        at_width!(self, map_entries(blocks, entries));
+    }
+
+    #[inline]
+    pub(super) fn gf16_dot(self, blocks: &[u64], entries: &[[u8; 32]]) -> [u8; 32] {
+        // SAFETY: a `Width` comes only from a backend with GFNI and AVX2.
+        unsafe { gf16_dot(blocks, entries) }
+    }
+}
+
+/// Bound by the speed of the cache, so 256 bits serve both widths.
+#[target_feature(enable = "gfni,avx2")]
+fn gf16_dot(blocks: &[u64], entries: &[[u8; 32]]) -> [u8; 32] {
+    let mut sum = _mm256_setzero_si256();
+    for (&block, entry) in blocks.iter().zip(entries) {
+        let product =
+            _mm256_gf2p8affine_epi64_epi8(cast(*entry), _mm256_set1_epi64x(block as i64), 0);
+        sum = _mm256_xor_si256(sum, product);
+    }
+    cast(sum)
+}
+
+/// Writes the kernels for one register type.
+macro_rules! kernels {
+    ($module:ident, $features:literal, $register:ty, $splat:ident, $xor:ident, $and:ident, $left:ident,
+     $right:ident, $affine:ident, $interleave_low:ident, $interleave_high:ident) => {
+        mod $module {
+            use super::*;
+
+            const BYTES: usize = size_of::<$register>();
+            const PER_STRIP: usize = size_of::<Strip>() / BYTES;
+
+            /// Multiplies the registers `first`, `first + step`, … by the grid of blocks.
+            #[inline]
+            #[target_feature(enable = $features)]
+            fn multiply(
+                blocks: &[u64],
+                columns: usize,
+                input: &[$register],
+                output: &mut [$register],
+                first: usize,
+                step: usize,
+            ) {
+                let bands = blocks.as_chunks::<8>().0.chunks_exact(columns);
+                for (band, output) in bands.zip(output.chunks_exact_mut(8 * step)) {
+                    let mut sums = [$splat(0); 8];
+                    for (blocks, input) in band.iter().zip(input.chunks_exact(step)) {
+                        for (sum, &block) in sums.iter_mut().zip(blocks) {
+                            *sum = $xor(*sum, $affine(input[first], $splat(block as i64), 0));
+                        }
+                    }
+                    for (row, sum) in sums.into_iter().enumerate() {
+                        output[row * step + first] = sum;
+                    }
+                }
+            }
+
+            /// In each group of eight strips, swaps the strip's number with the bit's place in its byte.
+            #[inline]
+            #[target_feature(enable = $features)]
+            fn transpose_bits(strips: &mut [$register]) {
+                for group in strips.chunks_exact_mut(8 * PER_STRIP) {
+                    for part in 0..PER_STRIP {
+                        let mut rows: [$register; 8] =
+                            std::array::from_fn(|row| group[row * PER_STRIP + part]);
+                        macro_rules! swap {
+                            ($step:literal, $mask:literal, $uppers:expr) => {
+                                for upper in $uppers {
+                                    let differences =
+                                        $xor($right(rows[upper], $step), rows[upper + $step]);
+                                    let swapped = $and(differences, $splat($mask));
+                                    rows[upper] = $xor(rows[upper], $left(swapped, $step));
+                                    rows[upper + $step] = $xor(rows[upper + $step], swapped);
+                                }
+                            };
+                        }
+                        swap!(4, 0x0f0f_0f0f_0f0f_0f0f, [0, 1, 2, 3]);
+                        swap!(2, 0x3333_3333_3333_3333, [0, 1, 4, 5]);
+                        swap!(1, 0x5555_5555_5555_5555, [0, 2, 4, 6]);
+                        for (row, register) in rows.into_iter().enumerate() {
+                            group[row * PER_STRIP + part] = register;
+                        }
+                    }
+                }
+            }
+
+            /// In each group of 16 registers, swaps the register's number with the byte's place in its lane.
+            #[inline]
+            #[target_feature(enable = $features)]
+            fn transpose_bytes(registers: &mut [$register]) {
+                for group in registers.as_chunks_mut::<16>().0 {
+                    let mut rows = *group;
+                    for _ in 0..4 {
+                        let before = rows;
+                        for row in 0..8 {
+                            rows[2 * row] = $interleave_low(before[row], before[row + 8]);
+                            rows[2 * row + 1] = $interleave_high(before[row], before[row + 8]);
+                        }
+                    }
+                    *group = rows;
+                }
+            }
+
+            #[target_feature(enable = $features)]
+            pub(super) fn gf2_mix(
+                blocks: &[u64],
+                input: &mut [$register],
+                output: &mut [$register],
+            ) {
+                let step = 8 * PER_STRIP;
+                transpose_bits(input);
+                for first in 0..step {
+                    multiply(blocks, output.len() / step, input, output, first, step);
+                }
+                transpose_bits(output);
+            }
+
+            #[target_feature(enable = $features)]
+            pub(super) fn gf16_mix(
+                blocks: &[u64],
+                columns: usize,
+                input: &[$register],
+                output: &mut [$register],
+            ) {
+                for first in 0..PER_STRIP {
+                    multiply(blocks, columns, input, output, first, PER_STRIP);
+                }
+            }
+
+            #[target_feature(enable = $features)]
+            pub(super) fn map_entries<const L: usize>(blocks: &[u64], entries: &mut [[u8; L]]) {
+                let (mut planes, mut images) = ([$splat(0); L], [$splat(0); L]);
+                for chunk in entries.chunks_mut(BYTES) {
+                    let lanes: &mut [[u8; 16]] = cast_slice_mut(&mut planes);
+                    for (index, entry) in chunk.iter().enumerate() {
+                        for (half, bytes) in entry.as_chunks().0.iter().enumerate() {
+                            lanes[half * BYTES + index] = *bytes;
+                        }
+                    }
+                    transpose_bytes(&mut planes);
+                    multiply(blocks, L, &planes, &mut images, 0, 1);
+                    transpose_bytes(&mut images);
+                    let lanes: &[[u8; 16]] = cast_slice(&images);
+                    for (index, entry) in chunk.iter_mut().enumerate() {
+                        for (half, bytes) in entry.as_chunks_mut().0.iter_mut().enumerate() {
+                            *bytes = lanes[half * BYTES + index];
+                        }
+                    }
+                }
+                wipe(&mut images);
+            }
+        }
+    };
+}
+
+kernels! {
+    ymm, "gfni,avx2", __m256i, _mm256_set1_epi64x, _mm256_xor_si256, _mm256_and_si256, _mm256_slli_epi64,
+    _mm256_srli_epi64, _mm256_gf2p8affine_epi64_epi8, _mm256_unpacklo_epi8, _mm256_unpackhi_epi8
+}
+kernels! {
+    zmm, "gfni,avx512f,avx512bw", __m512i, _mm512_set1_epi64, _mm512_xor_si512, _mm512_and_si512, _mm512_slli_epi64,
+    _mm512_srli_epi64, _mm512_gf2p8affine_epi64_epi8, _mm512_unpacklo_epi8, _mm512_unpackhi_epi8
+}

@@ -1,0 +1,69 @@
+//! The object identifiers of this project, and those that `const-oid` lacks.
+
+use const_oid::ObjectIdentifier;
+
+/// Our arc is a GUID under the one that Microsoft offers for self-assignment. Go, GnuTLS and
+/// `x509-cert` refuse the more usual `2.25.<uuid>`. Two more arcs fit in a `const-oid`.
+macro_rules! ours {
+    ($suffix:literal) => {
+        ObjectIdentifier::new_unwrap(concat!(
+            "1.2.840.113556.1.8000.2554.45229.54229.62211.19714.38602.10492794.13002143.",
+            $suffix
+        ))
+    };
+}
+
+pub(crate) const MI: ObjectIdentifier = ours!("1.1");
+pub(crate) const MI_WITH_SHA256: ObjectIdentifier = ours!("1.2");
+pub(crate) const PERMISSIONS: ObjectIdentifier = ours!("2.1");
+pub(crate) const REQUEST: ObjectIdentifier = ours!("3.1");
+pub(crate) const ITEM: ObjectIdentifier = ours!("3.2");
+pub(crate) const REPLY: ObjectIdentifier = ours!("3.3");
+pub(crate) const DENIAL: ObjectIdentifier = ours!("3.4");
+pub(crate) const DELIVERY: ObjectIdentifier = ours!("3.5");
+pub(crate) const BATCH_HEADER: ObjectIdentifier = ours!("3.6");
+pub(crate) const AUTHORITY: ObjectIdentifier = ours!("3.7");
+pub(crate) const APPLICATION: ObjectIdentifier = ours!("3.8");
+pub(crate) const TRACE: ObjectIdentifier = ours!("3.9");
+pub(crate) const REVOCATION: ObjectIdentifier = ours!("3.10");
+pub(crate) const SEALED_DATA: ObjectIdentifier = ours!("3.11");
+pub(crate) const PENDING_REQUEST: ObjectIdentifier = ours!("3.12");
+pub(crate) const PURPOSE_ANONYMOUS: ObjectIdentifier = ours!("4.1");
+pub(crate) const PURPOSE_RA: ObjectIdentifier = ours!("4.2");
+
+/// oqs-provider's identifier for classic uov-Is, for keys and signatures alike.
+pub(crate) const UOV_IS: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.9999.9.1.1");
+/// From draft-connolly-cfrg-xwing-kem.
+pub(crate) const X_WING: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.6.1.4.1.62253.25722");
+
+/// What the identifier of every message type starts with.
+pub(crate) fn message_arc() -> &'static [u8] {
+    let bytes = const { &REQUEST }.as_bytes();
+    &bytes[..bytes.len() - 1]
+}
+
+pub(super) fn name(oid: ObjectIdentifier) -> Option<&'static str> {
+    const NAMES: &[(ObjectIdentifier, &str)] = &[
+        (MI, "id-mi"),
+        (MI_WITH_SHA256, "id-mi-with-sha256"),
+        (PERMISSIONS, "id-ce-permissions"),
+        (REQUEST, "id-request"),
+        (ITEM, "id-item"),
+        (REPLY, "id-reply"),
+        (DENIAL, "id-denial"),
+        (DELIVERY, "id-delivery"),
+        (BATCH_HEADER, "id-batchHeader"),
+        (AUTHORITY, "id-authority"),
+        (APPLICATION, "id-application"),
+        (TRACE, "id-trace"),
+        (REVOCATION, "id-revocation"),
+        (SEALED_DATA, "id-sealedData"),
+        (PENDING_REQUEST, "id-pendingRequest"),
+        (PURPOSE_ANONYMOUS, "id-kp-anonymous"),
+        (PURPOSE_RA, "id-kp-registrationAuthority"),
+        (UOV_IS, "id-uov-is"),
+        (X_WING, "id-XWing"),
+    ];
+    let known = NAMES.iter().find(|(known, _)| *known == oid).map(|&(_, name)| name);
+    known.or_else(|| const_oid::db::DB.by_oid(&oid))
+}

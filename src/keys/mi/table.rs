@@ -1,0 +1,127 @@
+//! The public map as a table: the constant vector, then one vector for each xᵢ·xⱼ with i ≤ j.
+//!
+//! Over GF(2), xᵢ·xᵢ is xᵢ, so the diagonal holds the linear terms.
+
+use crate::algebra::Secret;
+use crate::algebra::gf2::{AffineMap, Matrix, Vector};
+use crate::algebra::kernel::{Backend, Mixer, map_entries};
+use crate::algebra::quadratic::{self, add_into, substitute};
+
+pub(super) fn entries(n: usize) -> usize {
+    1 + n * (n + 1) / 2
+}
+
+/// The entry of xᵢ·xⱼ is at `row_start(n, i) + j`.
+#[inline(always)]
+fn row_start(n: usize, i: usize) -> usize {
+    1 + i * (2 * n - i - 1) / 2
+}
+
+/// A table without a constant.
+pub(super) fn from_fn(n: usize, coefficient: impl Fn(usize, usize) -> Vector) -> Vec<u8> {
+    let width = n.div_ceil(8);
+    let mut table = vec![0; width];
+    for (i, j) in (0..n).flat_map(|i| (i..n).map(move |j| (i, j))) {
+        table.extend_from_slice(&coefficient(i, j).to_bytes()[..width]);
+    }
+    table
+}
+
+/// Eq. 1 and 5: the sum of the entries whose two variables are both one.
+pub(super) fn evaluate(n: usize, table: &[u8], point: Vector) -> Vector {
+    #[inline(always)]
+    fn sum<const L: usize>(n: usize, ones: &[usize], entry: impl Fn(usize) -> [u8; L]) -> Vector {
+        let mut sum = entry(0);
+        for (position, &i) in ones.iter().enumerate() {
+            let start = row_start(n, i);
+            ones[position..].iter().for_each(|&j| add_into(&mut sum, &entry(start + j)));
+        }
+        Vector::from_bytes(&sum)
+    }
+    let mut ones = Secret::zeroed(n);
+    let count = ones.iter_mut().zip(point.ones()).map(|(slot, index)| *slot = index).count();
+    match n.div_ceil(8) {
+        16 => sum::<16>(n, &ones[..count], |index| table.as_chunks().0[index]),
+        32 => sum::<32>(n, &ones[..count], |index| table.as_chunks().0[index]),
+        width => sum::<32>(n, &ones[..count], |index| padded(&table[index * width..][..width])),
+    }
+}
+
+#[inline(always)]
+fn padded<const L: usize>(vector: &[u8]) -> [u8; L] {
+    let mut entry = [0; L];
+    entry[..vector.len()].copy_from_slice(vector);
+    entry
+}
+
+fn widen<const L: usize>(n: usize, table: &[u8]) -> Vec<[u8; L]> {
+    table.chunks_exact(n.div_ceil(8)).map(padded).collect()
+}
+
+/// The table of `output ∘ table ∘ input`, from the coefficients alone.
+pub(super) fn compose(
+    n: usize,
+    output: &AffineMap,
+    table: &[u8],
+    input: Option<&AffineMap>,
+) -> Vec<u8> {
+    if n <= 128 {
+        compose_in::<16>(n, output, table, input)
+    } else {
+        compose_in::<32>(n, output, table, input)
+    }
+}
+
+/// The kernels take entries of `L` bytes, which the named parameter sets have already.
+fn compose_in<const L: usize>(
+    n: usize,
+    output: &AffineMap,
+    table: &[u8],
+    input: Option<&AffineMap>,
+) -> Vec<u8> {
+    let width = n.div_ceil(8);
+    let widened = (width != L).then(|| widen::<L>(n, table));
+    let table = widened.as_deref().unwrap_or(table.as_chunks().0);
+    let mut result =
+        input.map_or_else(|| table.to_vec(), |input| change_variables(n, table, input));
+    map_entries(Backend::current(), &output.matrix, &mut result);
+    add_into(&mut result[0], &padded(&output.offset.to_bytes()[..L]));
+    if width == L {
+        result.into_flattened()
+    } else {
+        result.iter().flat_map(|entry| &entry[..width]).copied().collect()
+    }
+}
+
+/// An extra variable xₙ = 1 makes the affine map linear, and the constant the entry of xₙ·xₙ.
+fn change_variables<const L: usize>(
+    n: usize,
+    table: &[[u8; L]],
+    input: &AffineMap,
+) -> Vec<[u8; L]> {
+    let linear = Matrix::from_fn(n + 1, |i| {
+        let row = input.matrix.rows().get(i).copied().unwrap_or_default();
+        if i == n || input.offset.bit(i) { row ^ Vector::unit(n) } else { row }
+    });
+    let mixer = Mixer::gf2(Backend::current(), &linear.transposed());
+    let mut result = vec![[0; L]; entries(n)];
+    let coefficient = |i, j| match (i < n, j < n) {
+        (_, true) => table[row_start(n, i) + j],
+        (true, false) => [0; L],
+        (false, false) => table[0],
+    };
+    substitute(&mixer, n + 1, coefficient, |a, b, term| {
+        let position = if a < n { row_start(n, a) + if b < n { b } else { a } } else { 0 };
+        add_into(&mut result[position], term);
+    });
+    result
+}
+
+pub(super) fn span_digest(n: usize, table: &[u8]) -> [u8; 32] {
+    let polynomials = &table[n.div_ceil(8)..];
+    if n <= 128 {
+        quadratic::span_digest::<16>(widen(n, polynomials))
+    } else {
+        quadratic::span_digest::<32>(widen(n, polynomials))
+    }
+}

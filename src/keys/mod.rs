@@ -1,0 +1,25 @@
+//! Keys of every algorithm behind two types, [`PublicKey`] and [`PrivateKey`].
+//!
+//! A suite is one module that implements [`scheme`]'s traits, and its lines in [`algorithm`].
+
+mod algorithm;
+mod encrypted;
+mod hpke;
+mod mi;
+mod p256;
+mod private;
+mod public;
+mod scheme;
+mod seed;
+pub(crate) mod signature;
+mod standard;
+mod uov;
+mod xwing;
+
+pub use algorithm::Algorithm;
+pub use encrypted::EncryptedPrivateKey;
+pub use mi::{MiParameters, ParameterError};
+pub use private::{PrivateKey, Signer};
+pub use public::PublicKey;
+pub(crate) use scheme::Envelope;
+pub use seed::{ExpansionSeed, Mode};

@@ -1,0 +1,185 @@
+//! Private keys, and the trait for keys that live elsewhere.
+
+use std::fmt;
+use std::sync::Arc;
+
+use const_oid::db::rfc5912;
+use der::Sequence;
+use der::asn1::{AnyRef, OctetStringRef};
+use rand_core::CryptoRng;
+use zeroize::Zeroizing;
+
+use super::scheme::PrivateScheme;
+use super::{Algorithm, ExpansionSeed, PublicKey};
+use crate::algebra::Secret;
+use crate::encoding::ber::{Element, tag};
+use crate::encoding::{self, embed, encode, octets};
+use crate::load::{Kind, sealed};
+use crate::{Error, Result};
+
+/// Something that signs: a [`PrivateKey`], or your own type for a key in an HSM.
+///
+/// The public key fixes the algorithm. ECDSA signatures are DER, with SHA-256, -384 or -512 to
+/// match the curve. RSA is PKCS#1 v1.5 with SHA-256. ML-DSA is pure, with an empty context.
+pub trait Signer: Send + Sync {
+    /// The key that verifies its signatures.
+    fn public_key(&self) -> &PublicKey;
+
+    /// Signs the whole of `message`. Report your own failures as [`Error::Signer`].
+    ///
+    /// ECDSA, RSA and ML-DSA in a [`PrivateKey`] draw from AWS-LC's generator, not from `rng`.
+    fn sign(&self, message: &[u8], rng: &mut dyn CryptoRng) -> Result<Vec<u8>>;
+}
+
+/// A private key of any [`Algorithm`]. Clones share one copy, which is wiped with the last of them.
+///
+/// It is written as PKCS#8 (RFC 5958). [`Load`](crate::load::Load) also reads SEC 1 and PKCS#1.
+#[derive(Clone)]
+pub struct PrivateKey(Arc<dyn PrivateScheme>);
+
+#[derive(Sequence)]
+struct PrivateKeyInfo<'a> {
+    version: u8,
+    algorithm: AnyRef<'a>,
+    key: &'a OctetStringRef,
+}
+
+pub(super) fn pkcs8(identifier: &[u8], key: &[u8]) -> Result<Vec<u8>> {
+    encode(&PrivateKeyInfo { version: 0, algorithm: embed(identifier)?, key: octets(key)? })
+}
+
+impl PrivateKey {
+    pub(super) fn new(scheme: impl PrivateScheme + 'static) -> Self {
+        Self(Arc::new(scheme))
+    }
+
+    /// A fresh key. Tell the user of [`Algorithm::warning`].
+    pub fn generate(algorithm: &Algorithm, rng: &mut dyn CryptoRng) -> Result<Self> {
+        algorithm.generate(rng)
+    }
+
+    /// An X-Wing key from its 32-byte seed.
+    pub(crate) fn x_wing(seed: &[u8; 32]) -> Result<Self> {
+        super::xwing::Private::decode(seed).map(Self::new)
+    }
+
+    /// Its algorithm.
+    pub fn algorithm(&self) -> Algorithm {
+        self.0.algorithm()
+    }
+
+    /// Its public key, derived once.
+    pub fn public_key(&self) -> &PublicKey {
+        self.0.public_key()
+    }
+
+    /// Signs `message`, as [`Signer::sign`] describes.
+    pub fn sign(&self, message: &[u8], rng: &mut dyn CryptoRng) -> Result<Vec<u8>> {
+        self.0.sign(message, rng)
+    }
+
+    /// Eq. 8 of the paper, or the suite's own expansion. The result holds nothing of the seed.
+    pub fn expand(&self, seed: &ExpansionSeed, index: u64) -> Result<Self> {
+        self.algorithm().choose_mode(Some(seed.mode()))?;
+        self.0.expand(seed, index)
+    }
+
+    /// Eq. 2 of the paper: undoes [`PublicKey::encrypt_raw`].
+    pub fn decrypt_raw(&self, ciphertext: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+        self.0.decrypt_raw(ciphertext).map(Zeroizing::new)
+    }
+
+    /// DER PKCS#8, unencrypted.
+    #[allow(
+        clippy::expect_used,
+        reason = "encoding fails only beyond 4 GB, and keys are below 1 MB"
+    )]
+    pub fn to_der(&self) -> Zeroizing<Vec<u8>> {
+        let der = self.0.encode().and_then(|key| pkcs8(self.0.identifier(), &key));
+        Zeroizing::new(der.expect("a key fits in DER"))
+    }
+
+    /// PEM with the label `PRIVATE KEY`.
+    pub fn to_pem(&self) -> Zeroizing<String> {
+        encoding::secret_pem("PRIVATE KEY", &self.to_der())
+    }
+
+    pub(crate) fn open(
+        &self,
+        context: &[u8],
+        encapsulation: &[u8],
+        ciphertext: &[u8],
+    ) -> Result<Secret> {
+        self.0.open(context, encapsulation, ciphertext)
+    }
+}
+
+impl Signer for PrivateKey {
+    fn public_key(&self) -> &PublicKey {
+        self.public_key()
+    }
+
+    fn sign(&self, message: &[u8], rng: &mut dyn CryptoRng) -> Result<Vec<u8>> {
+        self.sign(message, rng)
+    }
+}
+
+impl sealed::Decode for PrivateKey {
+    const KIND: Kind = Kind::PrivateKey;
+
+    fn decode(der: &[u8]) -> Result<Self> {
+        let mut fields = Element::whole(der, tag::SEQUENCE, "the private key")?.children();
+        let version = fields.expect(tag::INTEGER, "the private key's version")?;
+        if version.count()? > 1 {
+            return Err(version.malformed("only versions 0 and 1 exist"));
+        }
+        let second = fields.next("the private key's algorithm")?;
+        let (identifier, key) = match second.tag() {
+            // SEC 1 names its curve after the secret.
+            tag::OCTET_STRING => {
+                let curve = fields.expect(tag::constructed(0), "the private key's curve")?;
+                let parameters = Some(embed(curve.content)?);
+                (
+                    encode(&spki::AlgorithmIdentifierRef {
+                        oid: rfc5912::ID_EC_PUBLIC_KEY,
+                        parameters,
+                    })?,
+                    der,
+                )
+            }
+            tag::INTEGER => (Algorithm::Rsa.identifier()?, der),
+            _ => (
+                second.raw.to_vec(),
+                fields.expect(tag::OCTET_STRING, "the private key's secret")?.content,
+            ),
+        };
+        Algorithm::from_identifier(&identifier)?.decode_private(&identifier, key)
+    }
+}
+
+impl fmt::Debug for PrivateKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "PrivateKey({})", self.algorithm())
+    }
+}
+
+impl pkcs8::EncodePrivateKey for PrivateKey {
+    fn to_pkcs8_der(&self) -> pkcs8::Result<der::SecretDocument> {
+        Ok(self.to_der().as_slice().try_into()?)
+    }
+}
+
+/// This also gives `pkcs8::DecodePrivateKey`. [`Load`](crate::load::Load) has the better errors.
+impl TryFrom<pkcs8::PrivateKeyInfoRef<'_>> for PrivateKey {
+    type Error = pkcs8::Error;
+
+    fn try_from(info: pkcs8::PrivateKeyInfoRef<'_>) -> pkcs8::Result<Self> {
+        let der = Zeroizing::new(der::Encode::to_der(&info)?);
+        sealed::Decode::decode(&der).map_err(|error| match error {
+            Error::UnsupportedAlgorithm(_) => {
+                spki::Error::OidUnknown { oid: info.algorithm.oid }.into()
+            }
+            _ => pkcs8::KeyError::Invalid.into(),
+        })
+    }
+}

@@ -1,0 +1,218 @@
+//! Public keys.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use der::Sequence;
+use der::asn1::{AnyRef, BitStringRef};
+use rand_core::CryptoRng;
+use sha2::{Digest, Sha256};
+
+use super::scheme::{Envelope, PublicScheme};
+use super::signature::SignatureAlgorithm;
+use super::{Algorithm, ExpansionSeed};
+use crate::encoding::ber::{Element, tag};
+use crate::encoding::{self, embed, encode, unwritable};
+use crate::load::{Kind, sealed};
+use crate::{Error, Result};
+
+/// A public key of any [`Algorithm`]. Clones share one copy of it.
+///
+/// It is stored as the SubjectPublicKeyInfo of RFC 5280 §4.1, and read through
+/// [`Load`](crate::load::Load).
+#[derive(Clone)]
+pub struct PublicKey(Arc<Inner>);
+
+struct Inner {
+    der: Vec<u8>,
+    identifier: Range<usize>,
+    key: Range<usize>,
+    scheme: Box<dyn PublicScheme>,
+    fingerprint: OnceLock<[u8; 32]>,
+}
+
+#[derive(Sequence)]
+struct SubjectPublicKeyInfo<'a> {
+    algorithm: AnyRef<'a>,
+    key: BitStringRef<'a>,
+}
+
+impl PublicKey {
+    /// A key from the bytes that other tools call raw: a table, a point, an `.pk` file.
+    pub fn from_raw(algorithm: &Algorithm, key: &[u8]) -> Result<Self> {
+        Self::from_parts(&algorithm.identifier()?, key)
+    }
+
+    pub(super) fn from_parts(identifier: &[u8], key: &[u8]) -> Result<Self> {
+        Self::assemble(
+            identifier,
+            key,
+            Algorithm::from_identifier(identifier)?.decode_public(identifier, key)?,
+        )
+    }
+
+    /// For key bytes that are known to suit `scheme`.
+    pub(super) fn assemble(
+        identifier: &[u8],
+        key: &[u8],
+        scheme: Box<dyn PublicScheme>,
+    ) -> Result<Self> {
+        let bits = BitStringRef::from_bytes(key).map_err(unwritable)?;
+        let der = encode(&SubjectPublicKeyInfo { algorithm: embed(identifier)?, key: bits })?;
+        let (identifier, key) = locate(&der)?;
+        Ok(Self(Arc::new(Inner { der, identifier, key, scheme, fingerprint: OnceLock::new() })))
+    }
+
+    /// Its algorithm.
+    pub fn algorithm(&self) -> Algorithm {
+        self.0.scheme.algorithm()
+    }
+
+    /// The DER SubjectPublicKeyInfo.
+    pub fn as_der(&self) -> &[u8] {
+        &self.0.der
+    }
+
+    /// The key without its algorithm: the content of the BIT STRING.
+    pub fn as_raw(&self) -> &[u8] {
+        &self.0.der[self.0.key.clone()]
+    }
+
+    /// PEM with the label `PUBLIC KEY`.
+    pub fn to_pem(&self) -> String {
+        encoding::pem("PUBLIC KEY", self.as_der())
+    }
+
+    /// The SHA-256 of its DER, computed once.
+    pub fn fingerprint(&self) -> [u8; 32] {
+        *self.0.fingerprint.get_or_init(|| Sha256::digest(self.as_der()).into())
+    }
+
+    /// Checks a signature made by [`Signer::sign`](crate::Signer::sign).
+    ///
+    /// An MI signature proves nothing: see [`Algorithm::warning`].
+    pub fn verify(&self, message: &[u8], signature: &[u8]) -> Result<()> {
+        self.verify_as(self.signs_with()?, message, signature)
+    }
+
+    /// Eq. 7 of the paper, or the suite's own expansion. It needs no private key.
+    pub fn expand(&self, seed: &ExpansionSeed, index: u64) -> Result<Self> {
+        self.algorithm().choose_mode(Some(seed.mode()))?;
+        self.0.scheme.expand(self.as_raw(), seed, index)
+    }
+
+    /// Eq. 1 of the paper: one vector through an MI public map, with no padding or randomness.
+    ///
+    /// For other data and keys use [`Message::seal`](crate::Message::seal).
+    pub fn encrypt_raw(&self, plaintext: &[u8]) -> Result<Vec<u8>> {
+        self.0.scheme.encrypt_raw(self.as_raw(), plaintext)
+    }
+
+    /// A value that two keys share when their polynomials span the same space, constants aside.
+    ///
+    /// `output` and `permutation` expansion keep it. Keys without polynomials share it only when
+    /// they are equal. Different values do **not** show that two keys are unrelated.
+    pub fn link_tag(&self) -> [u8; 32] {
+        match self.0.scheme.span_digest(self.as_raw()) {
+            Some(span) => {
+                Sha256::new().chain_update(self.identifier()).chain_update(span).finalize().into()
+            }
+            None => self.fingerprint(),
+        }
+    }
+
+    pub(super) fn identifier(&self) -> &[u8] {
+        &self.0.der[self.0.identifier.clone()]
+    }
+
+    pub(crate) fn signs_with(&self) -> Result<SignatureAlgorithm> {
+        self.0.scheme.signs_with()
+    }
+
+    pub(crate) fn verify_as(
+        &self,
+        algorithm: SignatureAlgorithm,
+        message: &[u8],
+        signature: &[u8],
+    ) -> Result<()> {
+        if !self.0.scheme.accepts(algorithm) {
+            return Err(Error::BadSignature);
+        }
+        self.0.scheme.verify(self.as_raw(), algorithm, message, signature)
+    }
+
+    pub(crate) fn seal(
+        &self,
+        context: &[u8],
+        plaintext: &[u8],
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Envelope> {
+        self.0.scheme.seal(self.as_raw(), context, plaintext, rng)
+    }
+
+    /// Equality that sees through point compression.
+    pub(crate) fn is_same_key(&self, other: &Self) -> bool {
+        let on_curve =
+            matches!(self.algorithm(), Algorithm::P256 | Algorithm::P384 | Algorithm::P521);
+        let compressed = |key: &Self| match key.as_raw() {
+            [4, both @ .., last] if on_curve => {
+                [&[2 | last & 1], &both[..both.len().div_ceil(2)]].concat()
+            }
+            raw => raw.to_vec(),
+        };
+        self.algorithm() == other.algorithm() && compressed(self) == compressed(other)
+    }
+}
+
+/// Where the AlgorithmIdentifier and the key bytes are.
+fn locate(der: &[u8]) -> Result<(Range<usize>, Range<usize>)> {
+    let mut fields = Element::whole(der, tag::SEQUENCE, "the public key")?.children();
+    let identifier = fields.expect(tag::SEQUENCE, "the key's algorithm")?;
+    let bits = fields.only(tag::BIT_STRING, "the key's bits")?;
+    if bits.content.first() != Some(&0) {
+        return Err(bits.malformed("a key is a whole number of bytes"));
+    }
+    Ok((identifier.range(), bits.content_range().start + 1..bits.content_range().end))
+}
+
+impl sealed::Decode for PublicKey {
+    const KIND: Kind = Kind::PublicKey;
+
+    fn decode(der: &[u8]) -> Result<Self> {
+        let (identifier, key) = locate(der)?;
+        Self::from_parts(&der[identifier], &der[key])
+    }
+}
+
+impl PartialEq for PublicKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.as_der() == other.as_der()
+    }
+}
+
+impl Eq for PublicKey {}
+
+impl fmt::Debug for PublicKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "PublicKey({}, sha256 {})", self.algorithm(), hex::encode(self.fingerprint()))
+    }
+}
+
+impl spki::EncodePublicKey for PublicKey {
+    fn to_public_key_der(&self) -> spki::Result<der::Document> {
+        Ok(self.as_der().try_into()?)
+    }
+}
+
+/// This also gives `spki::DecodePublicKey`. [`Load`](crate::load::Load) has the better errors.
+impl TryFrom<spki::SubjectPublicKeyInfoRef<'_>> for PublicKey {
+    type Error = spki::Error;
+
+    fn try_from(info: spki::SubjectPublicKeyInfoRef<'_>) -> spki::Result<Self> {
+        sealed::Decode::decode(&der::Encode::to_der(&info)?).map_err(|error| match error {
+            Error::UnsupportedAlgorithm(_) => spki::Error::OidUnknown { oid: info.algorithm.oid },
+            _ => spki::Error::KeyMalformed,
+        })
+    }
+}

@@ -1,0 +1,99 @@
+//! What an algorithm implements. An operation that it lacks keeps the default, which refuses.
+
+use rand_core::CryptoRng;
+
+use super::signature::SignatureAlgorithm;
+use super::{Algorithm, ExpansionSeed, PrivateKey, PublicKey};
+use crate::algebra::Secret;
+use crate::{Error, Result};
+
+/// Data that only the holder of one private key can read.
+pub(crate) struct Envelope {
+    pub(crate) encapsulation: Vec<u8>,
+    pub(crate) ciphertext: Vec<u8>,
+}
+
+pub(super) fn unsupported<T>(algorithm: Algorithm, operation: &'static str) -> Result<T> {
+    Err(Error::UnsupportedOperation { algorithm, operation })
+}
+
+/// `key` is always the content of the key's BIT STRING, which decoding has checked.
+pub(super) trait PublicScheme: Send + Sync {
+    fn algorithm(&self) -> Algorithm;
+
+    /// What this key's own signatures are.
+    fn signs_with(&self) -> Result<SignatureAlgorithm> {
+        unsupported(self.algorithm(), "sign")
+    }
+
+    /// Whether the key can have made a signature of this kind.
+    fn accepts(&self, algorithm: SignatureAlgorithm) -> bool {
+        self.signs_with() == Ok(algorithm)
+    }
+
+    fn verify(
+        &self,
+        _key: &[u8],
+        _algorithm: SignatureAlgorithm,
+        _message: &[u8],
+        _signature: &[u8],
+    ) -> Result<()> {
+        unsupported(self.algorithm(), "sign")
+    }
+
+    /// The seed's mode is one of the algorithm's.
+    fn expand(&self, _key: &[u8], _seed: &ExpansionSeed, _index: u64) -> Result<PublicKey> {
+        unsupported(self.algorithm(), "be expanded")
+    }
+
+    /// The envelope opens only with the same `context`.
+    fn seal(
+        &self,
+        _key: &[u8],
+        _context: &[u8],
+        _plaintext: &[u8],
+        _rng: &mut dyn CryptoRng,
+    ) -> Result<Envelope> {
+        unsupported(self.algorithm(), "encrypt")
+    }
+
+    fn encrypt_raw(&self, _key: &[u8], _plaintext: &[u8]) -> Result<Vec<u8>> {
+        unsupported(self.algorithm(), "encrypt a raw vector")
+    }
+
+    /// A hash of the space that the key's polynomials span, if it has polynomials.
+    fn span_digest(&self, _key: &[u8]) -> Option<[u8; 32]> {
+        None
+    }
+}
+
+pub(super) trait PrivateScheme: Send + Sync {
+    fn algorithm(&self) -> Algorithm;
+
+    fn public_key(&self) -> &PublicKey;
+
+    /// The content of PKCS#8's `privateKey`.
+    fn encode(&self) -> Result<Secret>;
+
+    /// The DER AlgorithmIdentifier, for algorithms that know it without deriving the public key.
+    fn identifier(&self) -> &[u8] {
+        self.public_key().identifier()
+    }
+
+    fn sign(&self, _message: &[u8], _rng: &mut dyn CryptoRng) -> Result<Vec<u8>> {
+        unsupported(self.algorithm(), "sign")
+    }
+
+    /// The seed's mode is one of the algorithm's.
+    fn expand(&self, _seed: &ExpansionSeed, _index: u64) -> Result<PrivateKey> {
+        unsupported(self.algorithm(), "be expanded")
+    }
+
+    fn open(&self, _context: &[u8], _encapsulation: &[u8], _ciphertext: &[u8]) -> Result<Secret> {
+        unsupported(self.algorithm(), "decrypt")
+    }
+
+    fn decrypt_raw(&self, _ciphertext: &[u8]) -> Result<Vec<u8>> {
+        unsupported(self.algorithm(), "decrypt a raw vector")
+    }
+}

@@ -1,0 +1,102 @@
+//! The public map P as a table, with one 32-byte entry for each xᵢ·xⱼ.
+
+use super::{Image, M, N, Point};
+use crate::algebra::gf2::{Matrix, Vector};
+use crate::algebra::gf16::{self, column};
+use crate::algebra::kernel::{Backend, Factors, Mixer, map_entries};
+use crate::algebra::quadratic::{add_into, substitute};
+use crate::algebra::{Secret, Source};
+use crate::{Algorithm, PublicKey, Result};
+
+pub(super) type Entry = [u8; 32];
+
+const V: usize = N - M;
+pub(super) const ENTRIES: usize = N * (N + 1) / 2;
+/// The third block starts here. It is zero in a central map.
+pub(super) const OIL_BLOCK: usize = V * (V + 1) / 2 + V * M;
+
+/// Three blocks, each row by row: i ≤ j < v, then i < v ≤ j, then v ≤ i ≤ j.
+#[inline(always)]
+pub(super) fn position(i: usize, j: usize) -> usize {
+    let triangle = |side: usize, i: usize, j: usize| i * (2 * side - i - 1) / 2 + j;
+    if j < V {
+        triangle(V, i, j)
+    } else if i < V {
+        V * (V + 1) / 2 + i * M + j - V
+    } else {
+        OIL_BLOCK + triangle(M, i - V, j - V)
+    }
+}
+
+pub(super) fn factors(point: &Point) -> Factors {
+    Factors::new(Backend::current(), &point.elements())
+}
+
+/// P(x) = Σᵢ xᵢ·(Σⱼ xⱼ·Pᵢⱼ).
+pub(super) fn evaluate(table: &[Entry], point: &Factors) -> Entry {
+    let mut rows = Secret::<Entry>::zeroed(N);
+    for (i, row) in rows[..V].iter_mut().enumerate() {
+        *row = point.dot(i, &table[position(i, i)..][..V - i]);
+    }
+    for (i, row) in rows.iter_mut().enumerate() {
+        let first = i.max(V);
+        add_into(row, &point.dot(first, &table[position(i, first)..][..N - first]));
+    }
+    point.dot(0, &rows)
+}
+
+/// The change of variables x ← T·x.
+pub(super) struct Substitution(Secret<Point>);
+
+impl Substitution {
+    pub(super) fn draw(source: Source<'_>) -> Self {
+        Self(gf16::draw_invertible(source))
+    }
+
+    /// The key of P(T·x), in constant time.
+    pub(super) fn apply(&self, table: &[Entry]) -> Result<PublicKey> {
+        let mixer = Mixer::gf16(Backend::current(), N, N, |row, column| self.0[column].get(row));
+        let mut result = vec![[0; 32]; ENTRIES];
+        substitute(
+            &mixer,
+            N,
+            |i, j| table[position(i, j)],
+            |a, b, term| add_into(&mut result[position(a, b)], term),
+        );
+        PublicKey::from_raw(&Algorithm::UovIs, result.as_flattened())
+    }
+
+    /// Replaces each point x by T⁻¹·x. False only if T were singular.
+    pub(super) fn pull_back(&self, points: &mut [Point]) -> bool {
+        let columns: Secret<Point> =
+            (0..N).map(|index| column(&self.0, index)).collect::<Vec<_>>().into();
+        gf16::solve::<{ N / 16 }, { N / 8 }>(&columns, points)
+    }
+}
+
+/// The matrices of P'(x) = S·P(T·x).
+pub(super) struct Expansion {
+    output: Secret<Image>,
+    pub(super) input: Substitution,
+}
+
+impl Expansion {
+    pub(super) fn draw(source: Source<'_>) -> Self {
+        Self { output: gf16::draw_invertible(source), input: Substitution::draw(source) }
+    }
+
+    /// S goes first: without GFNI that step looks up the entries, which are then still public.
+    pub(super) fn apply(&self, table: &[Entry]) -> Result<PublicKey> {
+        let mut mixed = Secret::from(table.to_vec());
+        map_entries(Backend::current(), &self.output_over_gf2(), &mut mixed);
+        self.input.apply(&mixed)
+    }
+
+    /// S on the 256 bits of an entry: bit b of element k maps to x^b times column k.
+    fn output_over_gf2(&self) -> Matrix {
+        let image = |bit: usize| {
+            Vector(column::<_, { M / 16 }>(&self.output, bit / 4).multiples().0[bit % 4].0)
+        };
+        Matrix::from_fn(4 * M, image).transposed()
+    }
+}

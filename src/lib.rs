@@ -1,0 +1,60 @@
+//! Anonymous X.509 certificates by butterfly key expansion.
+//!
+//! A device sends one *caterpillar* key. A registration authority (RA) expands it into many
+//! *cocoon* keys, and a certificate authority (CA) expands each of those into the *butterfly* key
+//! of a certificate. The aim is that neither authority alone can link a device's certificates.
+//!
+//! **The paper's cipher, Matsumoto-Imai, is broken, and the paper's own expansion is linkable.**
+//! They are here for research. [`Algorithm::P256`] is the suite to rely on, and
+//! [`Algorithm::UovIs`] is an experiment. None of this code has been audited.
+//!
+//! ```
+//! use anoncert::{Algorithm, ExpansionSeed, Mode, PrivateKey};
+//!
+//! let rng = &mut rand::rng();
+//! let caterpillar = PrivateKey::generate(&Algorithm::P256, rng)?;
+//! let seed = ExpansionSeed::generate(Mode::Additive, rng);
+//!
+//! // An authority expands the public key, and the device the private one. They stay a pair.
+//! let cocoon = caterpillar.public_key().expand(&seed, 7)?;
+//! let signature = caterpillar.expand(&seed, 7)?.sign(b"hello", rng)?;
+//! cocoon.verify(b"hello", &signature)?;
+//! # Ok::<(), anoncert::Error>(())
+//! ```
+//!
+//! [`roles`] has the three parties, [`verify`] checks anyone's certificates, and [`load`] reads
+//! anyone's files. The library does no I/O: the time and the random source are arguments.
+
+#![warn(clippy::unwrap_used, clippy::expect_used, clippy::panic, missing_debug_implementations)]
+
+mod algebra;
+mod encoding;
+mod error;
+mod keys;
+pub mod limits;
+pub mod load;
+mod message;
+pub mod roles;
+mod time;
+pub mod verify;
+mod warning;
+mod x509;
+
+pub use algebra::kernel::Kernel;
+pub use encoding::oid::Oid;
+pub use encoding::text::escape;
+pub use error::{Error, Result};
+pub use keys::{
+    Algorithm, EncryptedPrivateKey, ExpansionSeed, MiParameters, Mode, ParameterError, PrivateKey,
+    PublicKey, Signer,
+};
+pub use message::{
+    Authority, BatchContent, BatchHeader, Delivery, Grid, Id, Message, MessageType, Order, Refusal,
+    Role, Schedule, Terms,
+};
+pub use time::{Time, Validity};
+pub use warning::Warning;
+pub use x509::{
+    Certificate, Crl, Extension, Name, Permission, Revocation, RevocationReason, Rights, Serial,
+};
+pub use {pkcs8, rand_core, spki, x509_cert};

@@ -1,0 +1,25 @@
+//! Bounds on input and work. Each sits well above real use. They may rise, and never fall.
+
+/// Bytes in one input of the loader. Batch files are read a message at a time and have no bound.
+pub const INPUT_BYTES: usize = 64 << 20;
+/// Blocks in one input: certificates, CRLs, keys and others together.
+pub const BLOCKS: usize = 100_000;
+/// Levels of ASN.1 nesting.
+pub const NESTING: usize = 48;
+/// Bytes in one name, or in all the extensions of one certificate.
+pub const FIELD_BYTES: usize = 512 << 10;
+/// Members of one list in a certificate, such as its alternative names.
+pub const LIST_MEMBERS: usize = 16_384;
+/// Entries in one CRL.
+pub const CRL_ENTRIES: usize = 2_000_000;
+/// Certificates in one path, the trust anchor included.
+pub const PATH_LENGTH: usize = 32;
+/// Steps in verifying one certificate. Trying an issuer is a step, as is a share of a large
+/// set of constraints.
+pub const PATH_STEPS: usize = 1_000;
+/// Certificates that one request can ask for.
+pub const REQUEST_CERTIFICATES: usize = 20_000;
+/// PBKDF2 iterations for an encrypted key.
+pub const KDF_ITERATIONS: usize = 10_000_000;
+/// Bytes of scrypt work (128·N·r·p) for an encrypted key.
+pub const KDF_BYTES: usize = 128 << 20;

@@ -1,0 +1,144 @@
+//! Telling objects apart by their outer structure.
+
+use std::fmt;
+
+use const_oid::db::rfc5911::{ID_DATA, ID_SIGNED_DATA};
+
+use crate::encoding::ber::Element;
+use crate::encoding::ber::tag::{
+    self, BIT_STRING, ENUMERATED, INTEGER, OCTET_STRING, OID, SEQUENCE,
+};
+use crate::encoding::ids;
+
+/// What an encoded object is. It prints with its article: "a private key".
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Kind {
+    /// An X.509 certificate.
+    Certificate,
+    /// A certificate revocation list.
+    Crl,
+    /// A PKCS#10 request. It is recognised, and not used.
+    CertificationRequest,
+    /// A public key.
+    PublicKey,
+    /// A private key in the clear.
+    PrivateKey,
+    /// A private key under a password.
+    EncryptedPrivateKey,
+    /// An expansion seed.
+    Seed,
+    /// A message between the parties.
+    Message,
+    /// The public file of a CA or an RA.
+    Authority,
+    /// The secrets that a device keeps until its request is answered.
+    PendingRequest,
+    /// A PKCS#7 bundle. The loader gives its members instead.
+    Bundle,
+    /// A PKCS#12 store. It is recognised, and not read.
+    Pkcs12,
+    /// Anything else.
+    Unknown,
+}
+
+impl Kind {
+    pub(super) fn of(element: Element<'_>) -> Self {
+        if element.tag() != SEQUENCE {
+            return Self::Unknown;
+        }
+        let (fields, tags) = first_fields(element);
+        match tags[..] {
+            [OID, ..] => match fields[0].content {
+                oid if oid == ID_SIGNED_DATA.as_bytes() => Self::Bundle,
+                oid if oid == ids::AUTHORITY.as_bytes() => Self::Authority,
+                oid if oid == ids::PENDING_REQUEST.as_bytes() => Self::PendingRequest,
+                oid if oid.starts_with(ids::message_arc()) => Self::Message,
+                _ => Self::Unknown,
+            },
+            [SEQUENCE, SEQUENCE, BIT_STRING] => Self::of_signed(fields[0]),
+            [SEQUENCE, BIT_STRING] => Self::PublicKey,
+            [SEQUENCE, OCTET_STRING] => Self::EncryptedPrivateKey,
+            [INTEGER, ENUMERATED, ..] => Self::Seed,
+            // PKCS#8, SEC 1 and PKCS#1.
+            [INTEGER, SEQUENCE, OCTET_STRING, ..] | [INTEGER, OCTET_STRING, ..] => Self::PrivateKey,
+            [INTEGER, INTEGER, INTEGER, INTEGER, INTEGER] => Self::PrivateKey,
+            [INTEGER, SEQUENCE, ..]
+                if fields[1]
+                    .content
+                    .get(2..)
+                    .is_some_and(|oid| oid.starts_with(ID_DATA.as_bytes())) =>
+            {
+                Self::Pkcs12
+            }
+            _ => Self::Unknown,
+        }
+    }
+
+    fn of_signed(body: Element<'_>) -> Self {
+        const FIRST: u8 = tag::constructed(0);
+        match first_fields(body).1[..] {
+            [FIRST, INTEGER, ..] | [INTEGER, SEQUENCE, SEQUENCE, SEQUENCE, SEQUENCE] => {
+                Self::Certificate
+            }
+            [INTEGER, SEQUENCE, SEQUENCE, tag::UTC_TIME | tag::GENERALIZED_TIME, ..]
+            | [SEQUENCE, SEQUENCE, tag::UTC_TIME | tag::GENERALIZED_TIME, ..] => Self::Crl,
+            [INTEGER, SEQUENCE, SEQUENCE] | [INTEGER, SEQUENCE, SEQUENCE, FIRST] => {
+                Self::CertificationRequest
+            }
+            _ => Self::Unknown,
+        }
+    }
+
+    /// What a PEM label promises. It decides only when the content is too damaged to tell.
+    pub(super) fn of_label(label: &[u8]) -> Self {
+        match label {
+            b"CERTIFICATE"
+            | b"X509 CERTIFICATE"
+            | b"X.509 CERTIFICATE"
+            | b"TRUSTED CERTIFICATE" => Self::Certificate,
+            b"X509 CRL" => Self::Crl,
+            b"CERTIFICATE REQUEST" | b"NEW CERTIFICATE REQUEST" => Self::CertificationRequest,
+            b"PUBLIC KEY" => Self::PublicKey,
+            b"PRIVATE KEY" | b"EC PRIVATE KEY" | b"RSA PRIVATE KEY" => Self::PrivateKey,
+            b"ENCRYPTED PRIVATE KEY" => Self::EncryptedPrivateKey,
+            b"EXPANSION SEED" => Self::Seed,
+            b"ANONCERT MESSAGE" => Self::Message,
+            b"ANONCERT AUTHORITY" => Self::Authority,
+            b"ANONCERT PENDING REQUEST" => Self::PendingRequest,
+            b"PKCS7" | b"CMS" | b"PKCS #7 SIGNED DATA" => Self::Bundle,
+            _ => Self::Unknown,
+        }
+    }
+
+    pub(super) fn may_be_secret(self) -> bool {
+        use Kind::*;
+        !matches!(self, Certificate | Crl | CertificationRequest | PublicKey | Message | Authority)
+    }
+}
+
+/// Up to five fields, and their tags.
+fn first_fields(element: Element<'_>) -> (Vec<Element<'_>>, Vec<u8>) {
+    let mut children = element.children();
+    std::iter::from_fn(|| children.next("").ok()).take(5).map(|field| (field, field.tag())).unzip()
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Certificate => "a certificate",
+            Self::Crl => "a CRL",
+            Self::CertificationRequest => "a PKCS#10 certificate request",
+            Self::PublicKey => "a public key",
+            Self::PrivateKey => "a private key",
+            Self::EncryptedPrivateKey => "an encrypted private key",
+            Self::Seed => "an expansion seed",
+            Self::Message => "a message",
+            Self::Authority => "an authority's public file",
+            Self::PendingRequest => "a device's record of a pending request",
+            Self::Bundle => "a PKCS#7 bundle",
+            Self::Pkcs12 => "a PKCS#12 store (unpack it with `openssl pkcs12`)",
+            Self::Unknown => "an object of unknown kind",
+        })
+    }
+}

@@ -1,0 +1,265 @@
+//! One loader for every file: it goes by content, never by name.
+//!
+//! It reads DER, PEM as people and tools have left it, bare base64, and PKCS#7 bundles.
+//!
+//! ```
+//! use anoncert::load::{Kind, Load};
+//! use anoncert::{Algorithm, Certificate, Error, PrivateKey};
+//!
+//! let pem = PrivateKey::generate(&Algorithm::Ed25519, &mut rand::rng())?.to_pem();
+//! assert!(PrivateKey::load(pem.as_bytes()).is_ok());
+//! let wrong = Certificate::load(pem.as_bytes());
+//! assert!(matches!(wrong, Err(Error::WrongKind { found: Kind::PrivateKey, .. })));
+//! # Ok::<(), Error>(())
+//! ```
+
+mod armor;
+mod kind;
+mod tree;
+
+use std::fmt;
+
+pub use kind::Kind;
+
+use crate::algebra::Secret;
+use crate::encoding::ber::{Element, Reader, tag};
+use crate::{Error, Result, limits};
+
+/// One encoded object found in an input.
+pub struct Block {
+    kind: Kind,
+    /// The encoding, or why it could not be had. That matters only to a caller who wants this kind.
+    der: Result<Secret>,
+    /// Where it is, when the input holds several.
+    place: Option<Place>,
+    /// OpenSSL's trust settings reject this certificate.
+    pub(crate) distrusted: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Place {
+    Line(usize),
+    Number(usize),
+}
+
+impl Block {
+    /// What it holds, judged by its structure.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// Its encoding, as received.
+    pub fn der(&self) -> Result<&[u8]> {
+        self.der.as_deref().map_err(|error| locate(self.place, error.clone()))
+    }
+
+    /// Decodes it.
+    pub fn decode<T: Load>(self) -> Result<T> {
+        let place = self.place;
+        if self.kind != T::KIND && self.kind != Kind::Unknown {
+            return Err(locate(place, Error::WrongKind { found: self.kind, expected: T::KIND }));
+        }
+        T::from_block(self).map_err(|error| locate(place, error))
+    }
+
+    /// Its ASN.1 structure as indented text. Long values are cut, and possible secrets left out.
+    pub fn tree(&self) -> Result<String> {
+        tree::render(self.der()?, self.kind.may_be_secret())
+            .map_err(|error| locate(self.place, error))
+    }
+
+    pub(crate) fn into_der(self) -> Result<Secret> {
+        self.der
+    }
+}
+
+impl fmt::Debug for Block {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Block").field("kind", &self.kind).finish_non_exhaustive()
+    }
+}
+
+fn locate(place: Option<Place>, error: Error) -> Error {
+    let place = match place {
+        None => return error,
+        Some(Place::Line(line)) => format!("the block at line {line}"),
+        Some(Place::Number(number)) => format!("object {number}"),
+    };
+    Error::InBlock { place, error: Box::new(error) }
+}
+
+pub(crate) mod sealed {
+    use super::{Block, Kind, Result};
+
+    /// The part of [`Load`](super::Load) that only this crate implements.
+    pub trait Decode: Sized {
+        const KIND: Kind;
+
+        fn decode(der: &[u8]) -> Result<Self>;
+
+        fn from_block(block: Block) -> Result<Self> {
+            Self::decode(&block.into_der()?)
+        }
+    }
+}
+
+/// A type that the loader can find in an input.
+pub trait Load: sealed::Decode {
+    /// Reads exactly one binary encoding.
+    fn from_der(der: &[u8]) -> Result<Self> {
+        Error::check_limit("bytes in one input", limits::INPUT_BYTES, der.len())?;
+        Self::decode(der)
+    }
+
+    /// Reads all of this type in `input`, in any form, and passes over the rest. None is an error.
+    fn load_all(input: &[u8]) -> Result<Vec<Self>> {
+        let mut blocks = blocks(input)?;
+        if blocks.iter().any(|block| block.kind == Self::KIND) {
+            blocks.retain(|block| block.kind == Self::KIND);
+        } else {
+            // Decoding this one fails, and names what the input holds instead.
+            let telling = blocks.iter().position(|block| block.kind != Kind::Unknown).unwrap_or(0);
+            blocks = vec![Block { place: None, ..blocks.swap_remove(telling) }];
+        }
+        blocks.into_iter().map(Block::decode).collect()
+    }
+
+    /// As [`load_all`](Self::load_all), where `input` must hold exactly one.
+    fn load(input: &[u8]) -> Result<Self> {
+        <[Self; 1]>::try_from(Self::load_all(input)?).map(|[one]| one).map_err(|all| {
+            Error::Unreadable(format!(
+                "{} was expected and {} were found; keep only one",
+                Self::KIND,
+                all.len()
+            ))
+        })
+    }
+}
+
+impl<T: sealed::Decode> Load for T {}
+
+/// Finds every object in `input`; there is at least one. PKCS#7 bundles give their members.
+pub fn blocks(input: &[u8]) -> Result<Vec<Block>> {
+    Error::check_limit("bytes in one input", limits::INPUT_BYTES, input.len())?;
+    let mut found = Found(Vec::new());
+    if armor::is_binary(input) {
+        found.add_concatenated(input)?;
+    } else {
+        armor::scan(input, &mut |armored| match armored.label {
+            Some(label) => found.add_armored(armored.content, label, Place::Line(armored.line)),
+            None => found.add_concatenated(&armored.content?),
+        })?;
+    }
+    match &mut found.0[..] {
+        [] => {
+            return Err(Error::Unreadable("this PKCS#7 bundle holds no certificate or CRL".into()));
+        }
+        [only] => only.place = None,
+        _ => {}
+    }
+    Ok(found.0)
+}
+
+struct Found(Vec<Block>);
+
+impl Found {
+    fn push(
+        &mut self,
+        kind: Kind,
+        der: Result<Secret>,
+        place: Option<Place>,
+        distrusted: bool,
+    ) -> Result<()> {
+        Error::check_limit("objects in one input", limits::BLOCKS, self.0.len() + 1)?;
+        let place = place.or(Some(Place::Number(self.0.len() + 1)));
+        self.0.push(Block { kind, der, place, distrusted });
+        Ok(())
+    }
+
+    fn add_concatenated(&mut self, bytes: &[u8]) -> Result<()> {
+        let mut reader = Reader::new(bytes);
+        loop {
+            let element = reader.expect(tag::SEQUENCE, "the outer structure")?;
+            match Kind::of(element) {
+                Kind::Bundle => self.add_bundle(element, None)?,
+                kind => {
+                    let distrusted = kind == Kind::Certificate && take_trust_settings(&mut reader)?;
+                    self.push(kind, Ok(element.raw.to_vec().into()), None, distrusted)?;
+                }
+            }
+            // Editors and fixed-size stores leave padding.
+            if reader
+                .rest()
+                .iter()
+                .all(|byte| byte.is_ascii_whitespace() || matches!(byte, 0 | 0x1a | 0xff))
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    fn add_armored(&mut self, content: Result<Secret>, label: Kind, place: Place) -> Result<()> {
+        let outer = content.as_deref().map_err(Error::clone).and_then(|bytes| {
+            let mut reader = Reader::new(bytes);
+            Ok((reader.next("the outer structure")?, reader))
+        });
+        let (element, rest) = match outer {
+            Ok(outer) => outer,
+            // A bundle may hold whatever the caller wants, so its damage is never passed over.
+            Err(error) if label == Kind::Bundle => return Err(locate(Some(place), error)),
+            Err(error) => return self.push(label, Err(error), Some(place), false),
+        };
+        match Kind::of(element) {
+            Kind::Bundle => self.add_bundle(element, Some(place)),
+            Kind::Unknown => self.push(label, content, Some(place), false),
+            kind if rest.is_empty() => self.push(kind, content, Some(place), false),
+            _ => self.add_concatenated(&content?).map_err(|error| locate(Some(place), error)),
+        }
+    }
+
+    /// ContentInfo with SignedData, RFC 5652 §3 and §5.1. Its signatures, if any, are not checked.
+    fn add_bundle(&mut self, content_info: Element<'_>, place: Option<Place>) -> Result<()> {
+        let mut fields = content_info.children();
+        fields.next("the bundle's content type")?;
+        let content = fields.expect(tag::constructed(0), "the bundle's content")?;
+        let mut fields =
+            content.children().expect(tag::SEQUENCE, "the bundle's SignedData")?.children();
+        fields.expect(tag::INTEGER, "the bundle's version")?;
+        fields.expect(tag::SET, "the bundle's digest algorithms")?;
+        fields.expect(tag::SEQUENCE, "the bundle's inner content")?;
+        for (number, kind) in [(0, Kind::Certificate), (1, Kind::Crl)] {
+            let Some(list) = fields.optional(tag::constructed(number), "the bundle's members")?
+            else {
+                continue;
+            };
+            let mut members = list.children();
+            while !members.is_empty() {
+                let member = members.next("a member of the bundle")?;
+                let kind = if member.tag() == tag::SEQUENCE { kind } else { Kind::Unknown };
+                self.push(kind, Ok(member.raw.to_vec().into()), place, false)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Consumes the settings that follow a `TRUSTED CERTIFICATE`, and says whether they reject it.
+fn take_trust_settings(reader: &mut Reader<'_>) -> Result<bool> {
+    let mut ahead = reader.clone();
+    let Some(settings) = ahead.optional(tag::SEQUENCE, "the object after the certificate")? else {
+        return Ok(false);
+    };
+    if Kind::of(settings) != Kind::Unknown {
+        return Ok(false);
+    }
+    let mut fields = settings.children();
+    let trusted = fields.optional(tag::SEQUENCE, "the trusted uses")?;
+    let rejected = fields.optional(tag::constructed(0), "the rejected uses")?;
+    let uses = |list: Option<Element<'_>>| {
+        list.map_or(Ok(Vec::new()), |list| list.list(|oid| oid.expecting(tag::OID)?.oid()))
+    };
+    let (trusted, rejected) = (uses(trusted)?, uses(rejected)?);
+    *reader = ahead;
+    Ok(trusted.is_empty() && !rejected.is_empty()
+        || rejected.iter().any(|oid| *oid == const_oid::db::rfc5280::ANY_EXTENDED_KEY_USAGE))
+}

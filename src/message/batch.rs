@@ -1,0 +1,114 @@
+//! The unsigned messages that hold batch files together.
+
+use std::fmt;
+
+use der::asn1::AnyRef;
+use der::{Enumerated, Sequence};
+
+use super::wire::{Octets, extract};
+use super::{Id, Message, MessageType};
+use crate::Result;
+use crate::encoding::embed;
+
+/// What follows a [`BatchHeader`]. It prints as `items`, `answers` or `deliveries`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Enumerated)]
+#[repr(u8)]
+#[non_exhaustive]
+pub enum BatchContent {
+    /// Items, from the RA to the CA.
+    Items = 0,
+    /// Replies and denials, from the CA to the RA.
+    Answers = 1,
+    /// Deliveries, for one device.
+    Deliveries = 2,
+}
+
+impl fmt::Display for BatchContent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(["items", "answers", "deliveries"][*self as usize])
+    }
+}
+
+/// The first message of a batch file. The others follow it as DER, end to end, so that a batch of
+/// any size can be written and read a message at a time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BatchHeader {
+    /// What the batch holds.
+    pub content: BatchContent,
+    /// The RA's id for the batch; for deliveries, the request's id.
+    pub id: Id,
+    /// How many messages follow.
+    pub count: u64,
+}
+
+#[derive(Sequence)]
+struct EncodedHeader {
+    content: BatchContent,
+    id: Octets<16>,
+    count: u64,
+}
+
+impl BatchHeader {
+    /// A header with these values.
+    pub fn new(content: BatchContent, id: Id, count: u64) -> Self {
+        Self { content, id, count }
+    }
+
+    /// Reads a message of type [`MessageType::BatchHeader`].
+    pub fn from_message(message: &Message) -> Result<Self> {
+        let EncodedHeader { content, id, count } = message.body(MessageType::BatchHeader)?;
+        Ok(Self { content, id: id.into(), count })
+    }
+
+    /// It as a message.
+    pub fn to_message(&self) -> Result<Message> {
+        Message::new(
+            MessageType::BatchHeader,
+            &EncodedHeader { content: self.content, id: self.id.into(), count: self.count },
+        )
+    }
+}
+
+/// An answer of the CA, labelled so that the device knows which key to try.
+///
+/// Nothing vouches for the label. A wrong one makes the device refuse the answer.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Delivery {
+    /// The request's [id](crate::Order::id).
+    pub request: Id,
+    /// The certificate's number in the request's [`Schedule`](crate::Schedule).
+    pub number: u32,
+    /// A reply or a denial.
+    pub answer: Message,
+}
+
+#[derive(Sequence)]
+struct EncodedDelivery<'a> {
+    request: Octets<16>,
+    number: u32,
+    answer: AnyRef<'a>,
+}
+
+impl Delivery {
+    /// A delivery with these values.
+    pub fn new(request: Id, number: u32, answer: Message) -> Self {
+        Self { request, number, answer }
+    }
+
+    /// Reads a message of type [`MessageType::Delivery`].
+    pub fn from_message(message: &Message) -> Result<Self> {
+        let EncodedDelivery { request, number, answer } = message.body(MessageType::Delivery)?;
+        Ok(Self { request: request.into(), number, answer: extract(&answer)? })
+    }
+
+    /// It as a message.
+    pub fn to_message(&self) -> Result<Message> {
+        let answer = embed(self.answer.as_der())?;
+        Message::new(
+            MessageType::Delivery,
+            &EncodedDelivery { request: self.request.into(), number: self.number, answer },
+        )
+    }
+}

@@ -1,0 +1,251 @@
+//! The frame around every message, and the envelope inside sealed ones.
+
+use std::fmt;
+
+use const_oid::ObjectIdentifier;
+use der::asn1::{AnyRef, OctetStringRef};
+use der::{Decode, Encode, Sequence};
+use rand_core::CryptoRng;
+use zeroize::Zeroizing;
+
+use crate::algebra::Secret;
+use crate::encoding::{self, check_version, decode, embed, encode, ids, octets};
+use crate::keys::Envelope;
+use crate::load::{Block, Kind, sealed};
+use crate::{Error, Oid, PrivateKey, PublicKey, Result};
+
+/// What a [`Message`] is for. It prints as `request`, `item` and so on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum MessageType {
+    /// w1: a device's request, sealed to the RA, or to the CA in the direct scheme.
+    Request,
+    /// w2: one cocoon key, signed by the RA and sealed to the CA.
+    Item,
+    /// w3: one certificate, sealed to the device and signed by the CA.
+    Reply,
+    /// The CA's signed reason for not issuing.
+    Denial,
+    /// A reply or denial, labelled for the device.
+    Delivery,
+    /// The first message of a batch file.
+    BatchHeader,
+    /// An RA's public keys, for the CA to certify.
+    Application,
+    /// The CA asks the RA to revoke the device behind one item.
+    Trace,
+    /// The RA's answer to a trace: that device's items.
+    Revocation,
+    /// Any data, from [`Message::seal`].
+    SealedData,
+}
+
+const TYPES: [(MessageType, ObjectIdentifier, &str); 10] = [
+    (MessageType::Request, ids::REQUEST, "request"),
+    (MessageType::Item, ids::ITEM, "item"),
+    (MessageType::Reply, ids::REPLY, "reply"),
+    (MessageType::Denial, ids::DENIAL, "denial"),
+    (MessageType::Delivery, ids::DELIVERY, "delivery"),
+    (MessageType::BatchHeader, ids::BATCH_HEADER, "batch-header"),
+    (MessageType::Application, ids::APPLICATION, "application"),
+    (MessageType::Trace, ids::TRACE, "trace"),
+    (MessageType::Revocation, ids::REVOCATION, "revocation"),
+    (MessageType::SealedData, ids::SEALED_DATA, "sealed-data"),
+];
+
+impl MessageType {
+    pub(crate) fn oid(self) -> ObjectIdentifier {
+        TYPES[self as usize].1
+    }
+}
+
+impl fmt::Display for MessageType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(TYPES[*self as usize].2)
+    }
+}
+
+#[derive(Sequence)]
+struct Frame<'a> {
+    kind: ObjectIdentifier,
+    version: u64,
+    body: AnyRef<'a>,
+}
+
+pub(crate) fn encode_frame(kind: ObjectIdentifier, body: &impl Encode) -> Result<Vec<u8>> {
+    encode(&Frame { kind, version: 0, body: embed(&Secret::from(encode(body)?))? })
+}
+
+fn read_frame(der: &[u8]) -> Result<(ObjectIdentifier, &[u8])> {
+    let frame: Frame<'_> = decode("the message", der)?;
+    check_version("message", frame.version)?;
+    let body_len = u32::from(frame.body.encoded_len().map_err(encoding::unwritable)?) as usize;
+    Ok((frame.kind, &der[der.len() - body_len..]))
+}
+
+/// The body of a frame that must be of `kind`.
+pub(crate) fn decode_frame<'a, T: Decode<'a, Error = der::Error>>(
+    kind: ObjectIdentifier,
+    der: &'a [u8],
+) -> Result<T> {
+    let name = |oid| {
+        TYPES
+            .iter()
+            .find(|known| known.1 == oid)
+            .map_or_else(|| Oid::from(oid).name(), |known| known.2.into())
+    };
+    match read_frame(der)? {
+        (found, body) if found == kind => decode("the message's body", body),
+        (found, _) => Err(Error::Unreadable(format!(
+            "this message is of type {}; {} was expected",
+            name(found),
+            name(kind)
+        ))),
+    }
+}
+
+/// `Envelope ::= SEQUENCE { encapsulation OCTET STRING, ciphertext OCTET STRING }`
+#[derive(Sequence)]
+pub(crate) struct EncodedEnvelope<'a> {
+    encapsulation: &'a OctetStringRef,
+    ciphertext: &'a OctetStringRef,
+}
+
+impl<'a> EncodedEnvelope<'a> {
+    pub(crate) fn new(envelope: &'a Envelope) -> Result<Self> {
+        Ok(Self {
+            encapsulation: octets(&envelope.encapsulation)?,
+            ciphertext: octets(&envelope.ciphertext)?,
+        })
+    }
+
+    /// The message type is the context, so an envelope cannot pass for one of another type.
+    pub(crate) fn seal(
+        kind: MessageType,
+        key: &PublicKey,
+        plaintext: &[u8],
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Envelope> {
+        key.seal(&encode(&kind.oid())?, plaintext, rng)
+    }
+
+    pub(crate) fn open(&self, kind: MessageType, key: &PrivateKey) -> Result<Secret> {
+        key.open(&encode(&kind.oid())?, self.encapsulation.as_bytes(), self.ciphertext.as_bytes())
+    }
+}
+
+/// A message of any [`MessageType`]. Reading one checks its frame; the party it is for checks the rest.
+///
+/// ```text
+/// Message ::= SEQUENCE { type OBJECT IDENTIFIER, version INTEGER (0), body ANY DEFINED BY type }
+/// ```
+#[derive(Clone, PartialEq, Eq)]
+pub struct Message {
+    kind: MessageType,
+    der: Vec<u8>,
+}
+
+impl Message {
+    /// Encrypts any data to a key whose algorithm [can decrypt](crate::Algorithm::can_decrypt).
+    pub fn seal(key: &PublicKey, plaintext: &[u8], rng: &mut dyn CryptoRng) -> Result<Self> {
+        Self::sealed(MessageType::SealedData, key, plaintext, rng)
+    }
+
+    /// What is in the envelope of a message that has one. No signature is checked.
+    pub fn open(&self, key: &PrivateKey) -> Result<Zeroizing<Vec<u8>>> {
+        use MessageType::*;
+        let plaintext = match self.kind {
+            Request | Item | Trace | Revocation | SealedData => self.open_as(self.kind, key)?,
+            Reply => {
+                self.signed::<super::wire::ReplyContent<'_>>(Reply)?.0.envelope.open(Reply, key)?
+            }
+            other => {
+                return Err(Error::Unreadable(format!(
+                    "a message of type {other} has no envelope to open"
+                )));
+            }
+        };
+        Ok(Zeroizing::new(plaintext.into_vec()))
+    }
+
+    /// What it is for.
+    pub fn message_type(&self) -> MessageType {
+        self.kind
+    }
+
+    /// Its DER.
+    pub fn as_der(&self) -> &[u8] {
+        &self.der
+    }
+
+    /// PEM with the label `ANONCERT MESSAGE`.
+    pub fn to_pem(&self) -> String {
+        encoding::pem("ANONCERT MESSAGE", &self.der)
+    }
+
+    /// The length of the message that `start` is the first 48 or more bytes of, if it is one.
+    ///
+    /// A batch file is messages laid end to end, and this is how to walk it.
+    pub fn peek_len(start: &[u8]) -> Option<usize> {
+        let mut reader = der::SliceReader::new(start).ok()?;
+        let header = der::Header::decode(&mut reader)
+            .ok()
+            .filter(|header| header.tag() == der::Tag::Sequence)?;
+        let header_len = u32::from(der::Reader::position(&reader)) as usize;
+        let is_ours = start.get(header_len + 2..)?.starts_with(ids::message_arc());
+        header_len.checked_add(u32::from(header.length()) as usize).filter(|_| is_ours)
+    }
+
+    fn from_vec(der: Vec<u8>) -> Result<Self> {
+        let (oid, _) = read_frame(&der)?;
+        let unknown = || {
+            Error::Unreadable(format!(
+                "the message type {} is unknown; upgrade anoncert",
+                Oid::from(oid).name()
+            ))
+        };
+        Ok(Self { kind: TYPES.iter().find(|known| known.1 == oid).ok_or_else(unknown)?.0, der })
+    }
+
+    pub(crate) fn new(kind: MessageType, body: &impl Encode) -> Result<Self> {
+        Ok(Self { kind, der: encode_frame(kind.oid(), body)? })
+    }
+
+    pub(crate) fn body<'a, T: Decode<'a, Error = der::Error>>(
+        &'a self,
+        kind: MessageType,
+    ) -> Result<T> {
+        decode_frame(kind.oid(), &self.der)
+    }
+
+    pub(crate) fn sealed(
+        kind: MessageType,
+        key: &PublicKey,
+        plaintext: &[u8],
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Self> {
+        Self::new(kind, &EncodedEnvelope::new(&EncodedEnvelope::seal(kind, key, plaintext, rng)?)?)
+    }
+
+    pub(crate) fn open_as(&self, kind: MessageType, key: &PrivateKey) -> Result<Secret> {
+        self.body::<EncodedEnvelope<'_>>(kind)?.open(kind, key)
+    }
+}
+
+impl sealed::Decode for Message {
+    const KIND: Kind = Kind::Message;
+
+    fn decode(der: &[u8]) -> Result<Self> {
+        Self::from_vec(der.to_vec())
+    }
+
+    fn from_block(block: Block) -> Result<Self> {
+        Self::from_vec(block.into_der()?.into_vec())
+    }
+}
+
+impl fmt::Debug for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Message({}, {} bytes)", self.kind, self.der.len())
+    }
+}

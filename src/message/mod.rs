@@ -1,0 +1,20 @@
+//! What the parties send each other. `schemas/AnoncertMessages.asn` defines the same structures.
+
+mod authority;
+mod batch;
+mod frame;
+mod id;
+mod order;
+mod refusal;
+pub(crate) mod signed;
+mod terms;
+pub(crate) mod wire;
+
+pub use authority::{Authority, Role};
+pub use batch::{BatchContent, BatchHeader, Delivery};
+pub use frame::{Message, MessageType};
+pub(crate) use frame::{decode_frame, encode_frame};
+pub use id::Id;
+pub use order::Order;
+pub use refusal::Refusal;
+pub use terms::{Grid, Schedule, Terms};

@@ -1,0 +1,343 @@
+//! The certificate authority.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use rand_core::CryptoRng;
+
+use super::admission::Gate;
+use super::item::Butterfly;
+use super::{Admission, Item, Policy, Record, Request, Ticket, chain};
+use crate::algebra::Secret;
+use crate::encoding::{embed, encode, octets};
+use crate::message::signed::{Signed, read_signed};
+use crate::message::wire::{
+    ApplicationContent, DenialContent, EncodedEnvelope, ItemContent, KeyHash, ReplyContent,
+    ReplyPlaintext, RevocationContent, TraceContent, check_recipient, extract, key_hash,
+};
+use crate::x509::issuer::{Issuer, unfit};
+use crate::x509::profile;
+use crate::{
+    Authority, Certificate, Crl, Error, ExpansionSeed, Id, Message, MessageType, Name, Order,
+    PrivateKey, PublicKey, Refusal, Result, Revocation, Role, Serial, Signer, Time, Validity,
+};
+
+/// Expands cocoon keys and certifies the results. It never learns which belong together.
+pub struct CertificateAuthority {
+    issuer: Issuer,
+    sealing_key: PrivateKey,
+    public: Authority,
+    policy: Policy,
+    ras: HashMap<[u8; 32], Authority>,
+}
+
+/// One certificate, issued.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Issued {
+    /// Store this first.
+    pub record: Record,
+    /// w3.
+    pub reply: Message,
+}
+
+/// An RA's answer to a [trace](CertificateAuthority::trace).
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct TracedDevice {
+    /// The fingerprint of the RA's signing key.
+    pub ra: [u8; 32],
+    /// The item that was traced. Act only if you did ask about it, or an RA could revoke alone.
+    pub traced: Id,
+    /// The device's unexpired items.
+    pub items: Vec<Id>,
+}
+
+impl CertificateAuthority {
+    /// A CA from the certificate for `signer`'s key and, in any order, those above it.
+    ///
+    /// It checks that the key fits the certificate, and that the certificate may issue.
+    /// [`Certificate::self_signed_ca`] makes a new root.
+    pub fn new(
+        certificates: Vec<Certificate>,
+        signer: impl Signer + 'static,
+        sealing_key: PrivateKey,
+        policy: Policy,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Self> {
+        let chain = chain::arrange(certificates, signer.public_key())?;
+        let issuer = Issuer::new(chain[0].clone(), Box::new(signer))?;
+        let public = Authority::sign(
+            Role::Ca,
+            &chain,
+            sealing_key.public_key(),
+            policy.grid,
+            &*issuer.signer,
+            rng,
+        )?;
+        chain::check(&public, &issuer)?;
+        Ok(Self { issuer, sealing_key, public, policy, ras: HashMap::new() })
+    }
+
+    /// Its public file, for RAs and devices.
+    pub fn public(&self) -> &Authority {
+        &self.public
+    }
+
+    /// Fails unless its whole chain is valid at `time`.
+    pub fn check_current(&self, time: Time) -> Result<()> {
+        let validity = self.public.validity();
+        if validity.contains(time) {
+            Ok(())
+        } else {
+            Err(unfit(format!("it is valid from {validity}, and the time is {time}; renew it")))
+        }
+    }
+
+    /// Certifies the public keys in an RA's application, from `time` for as long as the CA lasts.
+    ///
+    /// The result is the RA's public file. Keep it, and [`admit`](Self::admit) it.
+    pub fn certify_ra(
+        &self,
+        application: &Message,
+        time: Time,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Authority> {
+        self.check_current(time)?;
+        let (content, signed) =
+            application.signed::<ApplicationContent<'_>>(MessageType::Application)?;
+        let key: PublicKey = extract(&content.signing_key)?;
+        signed.verify(MessageType::Application.oid(), &key)?;
+        let subject = Name::from_der(&encode(&content.subject)?)?;
+        if !subject.is_der()
+            || subject.rdns().is_empty()
+            || subject.matches(self.issuer.certificate.subject())
+        {
+            return Err(Error::invalid(
+                "RA name",
+                "it must be strict DER, not empty, and not the CA's own",
+            ));
+        }
+        // An hour back, for the clocks of other parties.
+        let validity = Validity { not_before: time.plus(-3600)?, ..self.public.validity() };
+        let body = self.issuer.body(
+            &Serial::generate(rng),
+            subject.as_der(),
+            &key,
+            validity,
+            profile::ra_extensions(&key)?,
+        )?;
+        let chain = [
+            Certificate::from_vec(self.issuer.sign(&body, rng)?)?,
+            self.issuer.certificate.clone(),
+        ];
+        Authority::sign(
+            Role::Ra,
+            &chain,
+            &extract(&content.sealing_key)?,
+            self.policy.grid,
+            &*self.issuer.signer,
+            rng,
+        )
+    }
+
+    /// Takes items from this RA from now on. Fails unless this CA certified it.
+    pub fn admit(&mut self, ra: Authority) -> Result<()> {
+        ra.check_certified_by(&self.public)?;
+        self.ras.insert(ra.signing_key()?.fingerprint(), ra);
+        Ok(())
+    }
+
+    /// Opens w2, and checks that an admitted RA signed it.
+    pub fn open_item(&self, message: &Message, time: Time) -> Result<Item> {
+        let plaintext = message.open_as(MessageType::Item, &self.sealing_key)?;
+        let (content, signed) = read_signed::<ItemContent<'_>>(&plaintext)?;
+        self.check_from_ra(MessageType::Item, &signed, [content.signer, content.recipient], time)?;
+        Item::from_content(&content)
+    }
+
+    fn check_from_ra(
+        &self,
+        kind: MessageType,
+        signed: &Signed<'_>,
+        [signer, recipient]: [KeyHash; 2],
+        time: Time,
+    ) -> Result<()> {
+        let ra = self.ras.get(&signer.0).ok_or(Refusal::UnknownRa)?;
+        signed.verify(kind.oid(), ra.signing_key()?)?;
+        ra.check_current(time)?;
+        check_recipient(recipient, self.sealing_key.public_key())
+    }
+
+    /// Opens the w1 of the direct scheme, in which the CA can link a device's certificates.
+    pub fn open_request(
+        &self,
+        message: &Message,
+        admission: &Admission,
+        time: Time,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Request> {
+        admission.open(
+            Gate { sealing_key: &self.sealing_key, grid: self.policy.grid, direct: true },
+            message,
+            time,
+            rng,
+        )
+    }
+
+    /// The item for one ticket of a direct request.
+    pub fn direct_item(&self, order: &Order, ticket: &Ticket) -> Result<Item> {
+        if order.is_direct() {
+            Item::new(order, ticket)
+        } else {
+            Err(Refusal::WrongScheme { direct: false }.into())
+        }
+    }
+
+    /// Holds the item to the policy, expands its key with a fresh e2, and certifies the result.
+    pub fn issue(&self, item: &Item, time: Time, rng: &mut dyn CryptoRng) -> Result<Issued> {
+        self.check_current(time)?;
+        self.policy.check(item, time)?;
+        let validity = chain::within_issuer(item.validity, &self.public)?;
+        let (serial, seed) = (Serial::generate(rng), ExpansionSeed::generate(item.mode, rng));
+        let body = self.body(&serial, &item.butterfly(&seed)?, item, validity)?;
+        let signature = self.issuer.signer.sign(&body, rng)?;
+        let record = Record {
+            serial,
+            not_after: validity.not_after,
+            recipient: item.recipient().fingerprint(),
+            seed,
+            signature,
+        };
+        Ok(Issued { reply: self.reply(item, &body, &record, rng)?, record })
+    }
+
+    /// A new reply with the very certificate that `record` was made for. Nothing is signed as a
+    /// certificate again, and an item that differs from the first is refused.
+    pub fn reissue(
+        &self,
+        item: &Item,
+        record: &Record,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Message> {
+        if record.recipient != item.recipient().fingerprint()
+            || record.seed.mode() != item.mode
+            || record.not_after < item.validity.not_before
+        {
+            return Err(Refusal::IdReused.into());
+        }
+        let validity = Validity { not_after: record.not_after, ..item.validity };
+        let body = self.body(&record.serial, &item.butterfly(&record.seed)?, item, validity)?;
+        self.public
+            .signing_key()?
+            .verify(&body, &record.signature)
+            .map_err(|_| Refusal::IdReused)?;
+        self.reply(item, &body, record, rng)
+    }
+
+    fn body(
+        &self,
+        serial: &Serial,
+        butterfly: &Butterfly,
+        item: &Item,
+        validity: Validity,
+    ) -> Result<Vec<u8>> {
+        let key = butterfly.key();
+        self.issuer.body(
+            serial,
+            profile::SUBJECT,
+            key,
+            validity,
+            profile::anonymous_extensions(key, &item.rights)?,
+        )
+    }
+
+    /// Sealed first and then signed, so that the RA cannot open a reply and seal it again unseen.
+    fn reply(
+        &self,
+        item: &Item,
+        body: &[u8],
+        record: &Record,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Message> {
+        let certificate = self.issuer.attach(body, &record.signature)?;
+        // ECDSA signatures vary in length, which would let the RA match replies to certificates.
+        let padding = vec![
+            0;
+            body.len() + record.signature.len().next_multiple_of(256) + 256
+                - certificate.len()
+        ];
+        let seed = record.seed.to_der();
+        let plaintext = ReplyPlaintext {
+            certificate: embed(&certificate)?,
+            seed: embed(&seed)?,
+            padding: octets(&padding)?,
+        };
+        let envelope = EncodedEnvelope::seal(
+            MessageType::Reply,
+            item.recipient(),
+            &Secret::from(encode(&plaintext)?),
+            rng,
+        )?;
+        let content = ReplyContent {
+            recipient: key_hash(item.recipient()),
+            item: item.id().into(),
+            envelope: EncodedEnvelope::new(&envelope)?,
+        };
+        Message::sign(MessageType::Reply, &content, &*self.issuer.signer, rng)
+    }
+
+    /// The answer to an item that gets no certificate. `item` is `None` if it could not be opened.
+    pub fn deny(&self, item: Option<Id>, reason: &str, rng: &mut dyn CryptoRng) -> Result<Message> {
+        let content = DenialContent { reason: reason.into(), item: item.map(Into::into) };
+        Message::sign(MessageType::Denial, &content, &*self.issuer.signer, rng)
+    }
+
+    /// A complete CRL. `number` must rise from one CRL to the next.
+    pub fn crl(
+        &self,
+        number: u64,
+        this_update: Time,
+        next_update: Time,
+        revocations: &[Revocation],
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Crl> {
+        self.issuer.crl(number, [this_update, next_update], revocations, rng)
+    }
+
+    /// Asks the admitted RA with fingerprint `ra` to revoke the device behind `item`.
+    pub fn trace(&self, ra: &[u8; 32], item: Id, rng: &mut dyn CryptoRng) -> Result<Message> {
+        let recipient = self.ras.get(ra).ok_or(Refusal::UnknownRa)?.sealing_key();
+        let content = TraceContent { recipient: key_hash(recipient), item: item.into() };
+        Message::sign_and_seal(
+            MessageType::Trace,
+            &content,
+            (&*self.issuer.signer, None),
+            recipient,
+            rng,
+        )
+    }
+
+    /// Opens an RA's answer to a trace.
+    pub fn open_revocation(&self, message: &Message, time: Time) -> Result<TracedDevice> {
+        let plaintext = message.open_as(MessageType::Revocation, &self.sealing_key)?;
+        let (content, signed) = read_signed::<RevocationContent>(&plaintext)?;
+        self.check_from_ra(
+            MessageType::Revocation,
+            &signed,
+            [content.signer, content.recipient],
+            time,
+        )?;
+        Ok(TracedDevice {
+            ra: content.signer.0,
+            traced: content.traced.into(),
+            items: content.items.into_iter().map(Into::into).collect(),
+        })
+    }
+}
+
+impl fmt::Debug for CertificateAuthority {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "CertificateAuthority({})", self.issuer.certificate.subject())
+    }
+}

@@ -1,0 +1,38 @@
+//! The three parties. They exchange only [`Message`](crate::Message)s, and store nothing.
+//!
+//! | Step | Party | Call | Gives |
+//! |---|---|---|---|
+//! | 1 | device | [`Device::request`] | w1, and a [`PendingRequest`] to keep |
+//! | 2 | RA | [`RegistrationAuthority::open_request`] | an [`Order`](crate::Order) and [`Ticket`]s to keep |
+//! | 3 | RA | [`Mix`], then [`RegistrationAuthority::item`] | one w2 for each ticket |
+//! | 4 | CA | [`CertificateAuthority::open_item`], then [`issue`](CertificateAuthority::issue) | w3, and a [`Record`] to keep |
+//! | 5 | RA | [`RegistrationAuthority::read_answer`] | whose [`Delivery`](crate::Delivery) it is |
+//! | 6 | device | [`Device::accept`] | a [`Credential`] |
+//!
+//! In the direct scheme the CA does steps 2 and 3 itself, with
+//! [`open_request`](CertificateAuthority::open_request) and
+//! [`direct_item`](CertificateAuthority::direct_item).
+//!
+//! What needs memory is the caller's duty: refusing an order whose id was seen before or whose
+//! device is revoked, and storing each record before its reply leaves. The command does all that.
+
+mod admission;
+mod ca;
+mod chain;
+mod device;
+mod item;
+mod mix;
+mod pending;
+mod policy;
+mod ra;
+mod record;
+
+pub use admission::{Admission, Request, Ticket};
+pub use ca::{CertificateAuthority, Issued, TracedDevice};
+pub use device::{Credential, Device, Enrolment};
+pub use item::Item;
+pub use mix::Mix;
+pub use pending::PendingRequest;
+pub use policy::Policy;
+pub use ra::{Answer, RegistrationAuthority};
+pub use record::Record;

@@ -1,0 +1,178 @@
+//! The registration authority.
+
+use std::fmt;
+
+use rand_core::CryptoRng;
+
+use super::admission::Gate;
+use super::{Admission, Item, Request, Ticket};
+use crate::encoding::embed;
+use crate::message::signed::read_signed;
+use crate::message::wire::{
+    ApplicationContent, DenialContent, KeyHash, ReplyContent, RevocationContent, TraceContent,
+    check_recipient, key_hash,
+};
+use crate::{
+    Authority, Error, Id, Message, MessageType, Name, Order, PrivateKey, PublicKey, Refusal,
+    Result, Signer, Time, escape,
+};
+
+/// Knows the devices, expands their keys into cocoon keys, and never sees a certificate.
+pub struct RegistrationAuthority {
+    signer: Box<dyn Signer>,
+    sealing_key: PrivateKey,
+    public: Authority,
+    ca: Authority,
+}
+
+/// What the RA can see of an answer by the CA.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The [ticket](Ticket) that it answers; `None` if the CA could not open the item.
+    pub item: Option<Id>,
+    /// The CA's reason if it did not issue, safe to print.
+    pub denial: Option<String>,
+}
+
+impl Answer {
+    /// Reads a reply or a denial, and checks that `ca` signed it. A reply also gives its content.
+    pub(super) fn read<'a>(
+        message: &'a Message,
+        ca: &Authority,
+    ) -> Result<(Self, Option<ReplyContent<'a>>)> {
+        let kind = message.message_type();
+        let (answer, reply, signed) = if kind == MessageType::Denial {
+            let (content, signed) = message.signed::<DenialContent>(kind)?;
+            (
+                Self { item: content.item.map(Into::into), denial: Some(escape(&content.reason)) },
+                None,
+                signed,
+            )
+        } else {
+            let (content, signed) = message.signed::<ReplyContent<'_>>(MessageType::Reply)?;
+            (Self { item: Some(content.item.into()), denial: None }, Some(content), signed)
+        };
+        signed.verify(kind.oid(), ca.signing_key()?).map_err(|_| Refusal::NotFromCa)?;
+        Ok((answer, reply))
+    }
+}
+
+impl RegistrationAuthority {
+    /// What a new RA sends the CA to be [certified](super::CertificateAuthority::certify_ra).
+    /// It holds public keys only.
+    pub fn apply(
+        name: &Name,
+        signer: &dyn Signer,
+        sealing_key: &PublicKey,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Message> {
+        let content = ApplicationContent {
+            subject: embed(name.as_der())?,
+            signing_key: embed(signer.public_key().as_der())?,
+            sealing_key: embed(sealing_key.as_der())?,
+        };
+        Message::sign(MessageType::Application, &content, signer, rng)
+    }
+
+    /// An RA from its keys, the public file that the CA made for them, and the CA's public file.
+    pub fn new(
+        signer: impl Signer + 'static,
+        sealing_key: PrivateKey,
+        public: Authority,
+        ca: Authority,
+    ) -> Result<Self> {
+        public.check_certified_by(&ca)?;
+        if public.signing_key()? != signer.public_key()
+            || public.sealing_key() != sealing_key.public_key()
+        {
+            return Err(Error::invalid(
+                "public file",
+                "it is for another RA's keys; have the CA certify this RA's application",
+            ));
+        }
+        Ok(Self { signer: Box::new(signer), sealing_key, public, ca })
+    }
+
+    /// Its public file, for devices.
+    pub fn public(&self) -> &Authority {
+        &self.public
+    }
+
+    /// Opens w1 and checks it.
+    pub fn open_request(
+        &self,
+        message: &Message,
+        admission: &Admission,
+        time: Time,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Request> {
+        admission.open(
+            Gate { sealing_key: &self.sealing_key, grid: self.ca.grid(), direct: false },
+            message,
+            time,
+            rng,
+        )
+    }
+
+    /// w2 for one ticket. Making it again gives the same item in a new envelope.
+    pub fn item(&self, order: &Order, ticket: &Ticket, rng: &mut dyn CryptoRng) -> Result<Message> {
+        if order.is_direct() {
+            return Err(Refusal::WrongScheme { direct: true }.into());
+        }
+        let (recipient, signer) = self.key_hashes();
+        self.to_ca(MessageType::Item, &Item::new(order, ticket)?.content(recipient, signer)?, rng)
+    }
+
+    /// Checks that the CA signed a reply or denial, and tells which ticket it answers.
+    pub fn read_answer(&self, message: &Message) -> Result<Answer> {
+        Answer::read(message, &self.ca).map(|(answer, _)| answer)
+    }
+
+    /// Opens the CA's request to revoke a device, and gives the id of one of its tickets.
+    pub fn open_trace(&self, message: &Message) -> Result<Id> {
+        let plaintext = message.open_as(MessageType::Trace, &self.sealing_key)?;
+        let (content, signed) = read_signed::<TraceContent>(&plaintext)?;
+        signed.verify(MessageType::Trace.oid(), self.ca.signing_key()?)?;
+        check_recipient(content.recipient, self.sealing_key.public_key())?;
+        Ok(content.item.into())
+    }
+
+    /// The answer to a trace: the ids of the device's unexpired tickets.
+    pub fn revocation(
+        &self,
+        traced: Id,
+        mut items: Vec<Id>,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Message> {
+        // Sorted, they do not show which request or number each had.
+        items.sort_unstable();
+        let (recipient, signer) = self.key_hashes();
+        let content = RevocationContent {
+            recipient,
+            signer,
+            traced: traced.into(),
+            items: items.into_iter().map(Into::into).collect(),
+        };
+        self.to_ca(MessageType::Revocation, &content, rng)
+    }
+
+    fn key_hashes(&self) -> (KeyHash, KeyHash) {
+        (key_hash(self.ca.sealing_key()), key_hash(self.signer.public_key()))
+    }
+
+    fn to_ca(
+        &self,
+        kind: MessageType,
+        content: &impl der::Encode,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Message> {
+        Message::sign_and_seal(kind, content, (&*self.signer, None), self.ca.sealing_key(), rng)
+    }
+}
+
+impl fmt::Debug for RegistrationAuthority {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "RegistrationAuthority({})", self.public.certificate().subject())
+    }
+}

@@ -1,0 +1,159 @@
+//! Path building and validation after RFC 5280 §6, for our certificates and anyone else's.
+//!
+//! Every candidate issuer is tried, within [`limits::PATH_STEPS`](crate::limits::PATH_STEPS).
+//! Signatures are checked over the bytes received. A trust anchor's own dates, CA flag, key usage,
+//! path length and name constraints count too. Host names and key purposes are not checked.
+
+pub(crate) mod constraints;
+mod path;
+mod pool;
+mod rejection;
+mod revocation;
+mod view;
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub use rejection::{Reason, Rejection};
+
+use crate::x509::name::NameKey;
+use crate::x509::signed::Signed;
+use crate::{Certificate, Crl, Oid, Permission, Result, Time, Warning};
+use pool::Pool;
+
+/// Trust anchors and settings. Build one and verify many certificates with it, from any thread:
+/// it remembers the signatures of intermediates and CRLs. Clones share all of that.
+#[derive(Clone)]
+pub struct Verifier {
+    anchors: Arc<Pool>,
+    untrusted: Vec<Arc<Pool>>,
+    /// `None` when revocation is not checked.
+    crls: Option<Arc<HashMap<NameKey, Vec<Crl>>>>,
+    policy: constraints::PolicyInputs,
+    permissions: Vec<Permission>,
+    signatures: Arc<Mutex<SignatureCache>>,
+}
+
+/// By the fingerprints of what was signed and of the signer's certificate.
+type SignatureCache = HashMap<[[u8; 32]; 2], Result<()>>;
+
+/// A certificate's path to a trust anchor.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Verified {
+    /// The certificate first, and the anchor last.
+    pub path: Vec<Certificate>,
+    /// Reasons to doubt the signatures that the verdict rests on.
+    pub warnings: Vec<Warning>,
+}
+
+impl Verifier {
+    /// Trusts `anchors`, which need not be roots.
+    pub fn new(anchors: impl IntoIterator<Item = Certificate>) -> Self {
+        Self {
+            anchors: Arc::new(Pool::new(anchors)),
+            untrusted: Vec::new(),
+            crls: None,
+            policy: Default::default(),
+            permissions: Vec::new(),
+            signatures: Default::default(),
+        }
+    }
+
+    /// Adds certificates that paths may pass through.
+    #[must_use]
+    pub fn with_untrusted(mut self, certificates: impl IntoIterator<Item = Certificate>) -> Self {
+        self.untrusted.push(Arc::new(Pool::new(certificates)));
+        self
+    }
+
+    /// Adds CRLs, and from then on demands a status for every certificate below the anchor.
+    #[must_use]
+    pub fn with_crls(mut self, crls: impl IntoIterator<Item = Crl>) -> Self {
+        let by_issuer = Arc::make_mut(self.crls.get_or_insert_default());
+        for crl in crls {
+            by_issuer.entry(crl.issuer().key()).or_default().push(crl);
+        }
+        for list in by_issuer.values_mut() {
+            list.sort_by(|a, b| {
+                (b.this_update(), &b.body().number).cmp(&(a.this_update(), &a.body().number))
+            });
+        }
+        self
+    }
+
+    /// Adds to the acceptable certificate policies. They bind only where a policy is required.
+    #[must_use]
+    pub fn with_policies(mut self, policies: impl IntoIterator<Item = Oid>) -> Self {
+        self.policy.acceptable.extend(policies);
+        self
+    }
+
+    /// Whether the path must be valid for an acceptable policy.
+    #[must_use]
+    pub fn with_explicit_policy(mut self, required: bool) -> Self {
+        self.policy.explicit = required;
+        self
+    }
+
+    /// Whether policy mappings are forbidden.
+    #[must_use]
+    pub fn with_policy_mapping_inhibited(mut self, inhibited: bool) -> Self {
+        self.policy.inhibit_mapping = inhibited;
+        self
+    }
+
+    /// Whether anyPolicy in a certificate counts for nothing.
+    #[must_use]
+    pub fn with_any_policy_inhibited(mut self, inhibited: bool) -> Self {
+        self.policy.inhibit_any = inhibited;
+        self
+    }
+
+    /// Demands that each of `permissions` [covers](Permission::covers) one in the certificate.
+    #[must_use]
+    pub fn with_permissions(mut self, permissions: impl IntoIterator<Item = Permission>) -> Self {
+        self.permissions.extend(permissions);
+        self
+    }
+
+    /// Finds a path that is valid at `time`, or gives the failure of the path that came closest.
+    pub fn verify(&self, certificate: &Certificate, time: Time) -> Result<Verified, Rejection> {
+        let verified = path::Search::new(self, time).run(certificate)?;
+        if !self.permissions.is_empty() {
+            let held = certificate.permissions().unwrap_or_default();
+            if let Some(wanted) =
+                self.permissions.iter().find(|wanted| !held.iter().any(|one| wanted.covers(one)))
+            {
+                return Err(Rejection::new(
+                    certificate,
+                    Reason::MissingPermission { wanted: wanted.clone(), held },
+                ));
+            }
+        }
+        Ok(verified)
+    }
+
+    /// Checks a signature that later calls are likely to need again.
+    fn check_remembered(&self, signed: &Signed, signer: &Certificate) -> Result<()> {
+        let key = [signed.fingerprint(), signer.fingerprint()];
+        let cache = || self.signatures.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(verdict) = cache().get(&key) {
+            return verdict.clone();
+        }
+        let verdict = signed.verify(signer.public_key()?);
+        let mut cache = cache();
+        // Clones given other intermediates share the cache, which must not grow without end.
+        if cache.len() >= 1 << 16 {
+            cache.clear();
+        }
+        cache.insert(key, verdict.clone());
+        verdict
+    }
+}
+
+impl std::fmt::Debug for Verifier {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Verifier").finish_non_exhaustive()
+    }
+}

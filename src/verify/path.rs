@@ -1,0 +1,306 @@
+//! A depth-first search from a certificate to a trust anchor.
+
+use super::constraints::{self, PolicyInputs};
+use super::pool::Member;
+use super::{Reason, Rejection, Verified, Verifier};
+use crate::encoding::ids;
+use crate::x509::extensions::{Extensions, usage};
+use crate::x509::name::NameKey;
+use crate::x509::profile;
+use crate::{Certificate, Error, Time, Warning, limits};
+
+/// A certificate on a path, with its extensions read.
+pub(crate) struct Link {
+    pub(super) certificate: Certificate,
+    pub(super) extensions: Extensions,
+}
+
+impl Link {
+    pub(crate) fn new(certificate: &Certificate) -> Result<Self, Rejection> {
+        let extensions = certificate
+            .read_extensions()
+            .map_err(|error| Rejection::new(certificate, Reason::Malformed(error)))?;
+        Ok(Self { certificate: certificate.clone(), extensions })
+    }
+
+    pub(super) fn reject(&self, reason: Reason) -> Rejection {
+        Rejection::new(&self.certificate, reason)
+    }
+
+    /// What must hold wherever on a path the certificate stands.
+    fn check(&self, time: Time) -> Result<(), Rejection> {
+        let Self { certificate, extensions } = self;
+        Rejection::unless_valid_at(certificate, time)?;
+        let has_table = [ids::MI, ids::UOV_IS].iter().any(|id| certificate.key_algorithm() == id);
+        let reason = if certificate.version() < 3 && !certificate.extensions().is_empty() {
+            Reason::Malformed(Error::invalid(
+                "certificate",
+                "it has extensions and is not version 3",
+            ))
+        } else if let Some(id) = &extensions.unknown_critical {
+            Reason::UnknownCriticalExtension(id.clone())
+        } else if let Some(Err(error)) = has_table.then(|| certificate.public_key()) {
+            Reason::Key(error)
+        } else if let Some(Some(departure)) =
+            profile::is_anonymous(extensions).then(|| profile::departure(certificate, extensions))
+        {
+            Reason::Profile(departure)
+        } else {
+            return Ok(());
+        };
+        Err(self.reject(reason))
+    }
+
+    fn check_may_issue(&self, is_anchor: bool) -> Result<(), Rejection> {
+        // Roots from before extensions existed are still in trust stores.
+        let old_root =
+            is_anchor && self.certificate.version() < 3 && self.certificate.is_self_issued();
+        if self.extensions.is_ca != Some(true) && !old_root {
+            Err(self.reject(Reason::NotCa))
+        } else if !self.extensions.allows(usage::KEY_CERT_SIGN) {
+            Err(self.reject(Reason::KeyUsage))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// A rejection, and how close its path came. The closest is the most useful one to report.
+struct Failure {
+    rejection: Rejection,
+    closeness: (Stage, usize),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    Building,
+    AtAnchor,
+}
+
+/// Ranks failures with `signatures` good signatures behind them.
+fn failure(rejection: Rejection, stage: Stage, signatures: usize) -> Failure {
+    let detail = match rejection.reason() {
+        Reason::UnknownIssuer { .. } => 0,
+        Reason::WrongIssuer { .. } => 1,
+        Reason::BadSignature { .. } => 2,
+        _ => 3,
+    };
+    Failure { rejection, closeness: (stage, 4 * signatures + detail) }
+}
+
+/// The state of one call of `Verifier::verify`, which the paths of CRL signers share.
+pub(super) struct Search<'a> {
+    pub(super) verifier: &'a Verifier,
+    pub(super) time: Time,
+    steps: usize,
+    /// CRL signers whose own paths are being checked, outermost first.
+    pub(super) crl_signers: Vec<Certificate>,
+    pub(super) warnings: Vec<Warning>,
+}
+
+/// What a path must end at and be valid for.
+#[derive(Clone, Copy)]
+pub(super) struct Goal<'a> {
+    pub(super) anchor: Option<&'a Certificate>,
+    pub(super) policy: &'a PolicyInputs,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(verifier: &'a Verifier, time: Time) -> Self {
+        Self { verifier, time, steps: 0, crl_signers: Vec::new(), warnings: Vec::new() }
+    }
+
+    pub(super) fn run(mut self, certificate: &Certificate) -> Result<Verified, Rejection> {
+        let found = self.find(certificate, Goal { anchor: None, policy: &self.verifier.policy });
+        // Work cut short may have missed a CRL, so even a path that was found does not count.
+        if self.steps > limits::PATH_STEPS {
+            return Err(Rejection::new(certificate, Reason::TooMuchWork));
+        }
+        Ok(Verified { path: found?, warnings: self.warnings })
+    }
+
+    /// Counts work, and says whether it may be done.
+    pub(super) fn spend(&mut self, steps: usize) -> bool {
+        self.steps = self.steps.saturating_add(steps);
+        self.steps <= limits::PATH_STEPS
+    }
+
+    pub(super) fn afford(&mut self, steps: usize, link: &Link) -> Result<(), Rejection> {
+        if self.spend(steps) { Ok(()) } else { Err(link.reject(Reason::TooMuchWork)) }
+    }
+
+    pub(super) fn rely_on(&mut self, signer: &Certificate) {
+        let warning = signer.public_key().ok().and_then(|key| key.algorithm().warning());
+        self.warnings.extend(warning.filter(|warning| !self.warnings.contains(warning)));
+    }
+
+    pub(super) fn find(
+        &mut self,
+        certificate: &Certificate,
+        goal: Goal<'_>,
+    ) -> Result<Vec<Certificate>, Rejection> {
+        let mut path = vec![Link::new(certificate)?];
+        let anchors = self.verifier.anchors.named(&certificate.subject().key());
+        if anchors.iter().any(|anchor| anchor.certificate == *certificate)
+            && goal.anchor.is_none_or(|anchor| anchor == certificate)
+        {
+            self.check_trusted(&path[0])?;
+            // Trust does not need the self-signature, but whoever asks about a root wants it checked.
+            let names_other_key = path[0]
+                .extensions
+                .authority_key_id
+                .as_ref()
+                .zip(path[0].extensions.subject_key_id.as_ref())
+                .is_some_and(|(a, b)| a != b);
+            if certificate.is_self_issued() && !names_other_key {
+                self.check_signature(
+                    &path,
+                    &Member { certificate: certificate.clone(), key_id: None },
+                )?;
+                self.rely_on(certificate);
+            }
+            path[0].check(self.time)?;
+        } else {
+            self.extend(&mut path, goal).map_err(|failure| failure.rejection)?;
+        }
+        Ok(path.into_iter().map(|link| link.certificate).collect())
+    }
+
+    fn check_trusted(&self, link: &Link) -> Result<(), Rejection> {
+        let anchors = self.verifier.anchors.named(&link.certificate.subject().key());
+        let rejected = anchors.iter().any(|anchor| {
+            anchor.certificate.is_distrusted() && anchor.certificate == link.certificate
+        });
+        if rejected { Err(link.reject(Reason::Distrusted)) } else { Ok(()) }
+    }
+
+    /// Certificates with this subject, and whether each is an anchor. A matching key id goes first.
+    pub(super) fn candidates(
+        &self,
+        subject: NameKey,
+        key_id: Option<Vec<u8>>,
+    ) -> impl Iterator<Item = (&'a Member, bool)> + use<'a> {
+        let Verifier { anchors, untrusted, .. } = self.verifier;
+        let all = (anchors.named(&subject).iter().map(|member| (member, true))).chain(
+            untrusted
+                .iter()
+                .flat_map(move |pool| pool.named(&subject))
+                .map(|member| (member, false)),
+        );
+        let likely =
+            move |(member, _): &(&Member, bool)| key_id.is_none() || member.key_id == key_id;
+        all.clone().filter(likely.clone()).chain(all.filter(move |candidate| !likely(candidate)))
+    }
+
+    /// On success `path` runs to an anchor; on failure it is as it was.
+    fn extend(&mut self, path: &mut Vec<Link>, goal: Goal<'_>) -> Result<(), Failure> {
+        let depth = path.len() - 1;
+        let (top, key_id) =
+            (path[depth].certificate.clone(), path[depth].extensions.authority_key_id.clone());
+        let reject = |reason| failure(Rejection::new(&top, reason), Stage::Building, depth);
+        top.signed().algorithm().map_err(|error| reject(Reason::SignatureAlgorithm(error)))?;
+        if path.len() == limits::PATH_LENGTH {
+            return Err(reject(Reason::TooMuchWork));
+        }
+        let mut best = reject(Reason::UnknownIssuer { issuer: top.issuer().clone() });
+        for (candidate, is_anchor) in self.candidates(top.issuer().key(), key_id) {
+            if !self.spend(1) {
+                break;
+            }
+            let issuer = &candidate.certificate;
+            let repeats = |link: &Link| {
+                link.certificate.key_der() == issuer.key_der()
+                    && link.certificate.subject().matches(issuer.subject())
+            };
+            let passed_over = if is_anchor {
+                goal.anchor.is_some_and(|anchor| anchor != issuer)
+            } else {
+                path.iter().any(repeats)
+            };
+            if passed_over {
+                continue;
+            }
+            match self.try_issuer(path, candidate, is_anchor, goal) {
+                Ok(()) => return Ok(()),
+                Err(failure) if failure.closeness > best.closeness => best = failure,
+                Err(_) => {}
+            }
+            path.truncate(depth + 1);
+        }
+        let untrusted_root = reject(Reason::UntrustedRoot);
+        let is_root = || {
+            top.is_self_issued()
+                && top.public_key().is_ok_and(|key| top.check_signature(key).is_ok())
+        };
+        Err(if untrusted_root.closeness > best.closeness && is_root() {
+            untrusted_root
+        } else {
+            best
+        })
+    }
+
+    fn try_issuer(
+        &mut self,
+        path: &mut Vec<Link>,
+        issuer: &Member,
+        is_anchor: bool,
+        goal: Goal<'_>,
+    ) -> Result<(), Failure> {
+        let depth = path.len();
+        self.check_signature(path, issuer)
+            .map_err(|rejection| failure(rejection, Stage::Building, depth - 1))?;
+        let stage = if is_anchor { Stage::AtAnchor } else { Stage::Building };
+        let at_issuer = |rejection| failure(rejection, stage, depth);
+        let link = Link::new(&issuer.certificate).map_err(at_issuer)?;
+        self.check_trusted(&link)
+            .and_then(|()| link.check_may_issue(is_anchor))
+            .map_err(at_issuer)?;
+        path.push(link);
+        if is_anchor {
+            self.validate(path, goal).map_err(at_issuer)
+        } else {
+            self.extend(path, goal)
+        }
+    }
+
+    fn check_signature(&self, path: &[Link], issuer: &Member) -> Result<(), Rejection> {
+        let subject = &path[path.len() - 1];
+        subject
+            .certificate
+            .signed()
+            .algorithm()
+            .map_err(|error| subject.reject(Reason::SignatureAlgorithm(error)))?;
+        let verdict = issuer.certificate.public_key().and_then(|key| match path.len() {
+            1 => subject.certificate.check_signature(key),
+            _ => self.verifier.check_remembered(subject.certificate.signed(), &issuer.certificate),
+        });
+        verdict.map_err(|error| {
+            let name = issuer.certificate.subject().clone();
+            match (&subject.extensions.authority_key_id, &issuer.key_id, error) {
+                (Some(wanted), Some(found), _) if wanted != found => {
+                    subject.reject(Reason::WrongIssuer {
+                        issuer: name,
+                        wanted: wanted.clone(),
+                        found: found.clone(),
+                    })
+                }
+                (_, _, Error::BadSignature) => {
+                    subject.reject(Reason::BadSignature { issuer: name })
+                }
+                (_, _, error) => Rejection::new(&issuer.certificate, Reason::Key(error)),
+            }
+        })
+    }
+
+    /// The checks on a path whose signatures hold.
+    fn validate(&mut self, path: &[Link], goal: Goal<'_>) -> Result<(), Rejection> {
+        path.iter().try_for_each(|link| link.check(self.time))?;
+        self.afford(constraints::cost(path), &path[0])?;
+        constraints::check(path, goal.policy)?;
+        if self.verifier.crls.is_some() {
+            (0..path.len() - 1).rev().try_for_each(|index| self.check_status(&path[index..]))?;
+        }
+        path[1..].iter().for_each(|issuer| self.rely_on(&issuer.certificate));
+        Ok(())
+    }
+}

@@ -1,0 +1,45 @@
+//! Things that work but that a user must be told.
+
+use std::fmt;
+
+use crate::Mode;
+
+/// A reason for caution. The library returns these; the command prints each once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Warning {
+    /// A Matsumoto-Imai key was made or relied on.
+    BrokenCipher,
+    /// The mode leaves a key's expansions linkable by anyone.
+    LinkableMode(Mode),
+    /// The suite's unlinkability is a conjecture.
+    Experimental,
+    /// All items of a batch come from one device.
+    SingleDevice,
+    /// This many items have a suite, rights and validity that only one device asked for.
+    DistinctItems(usize),
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::BrokenCipher => {
+                f.write_str("MI is broken: anyone can forge its signatures and open its envelopes")
+            }
+            Self::LinkableMode(mode) => {
+                write!(f, "{mode} expansion is linkable by anyone; two-sided is not")
+            }
+            Self::Experimental => {
+                f.write_str("uov-is is experimental: its unlinkability is a conjecture, and the code is unaudited")
+            }
+            Self::SingleDevice => {
+                f.write_str("this batch holds one device, so the CA can tell that its items belong together")
+            }
+            Self::DistinctItems(count) => write!(
+                f,
+                "{count} items have a suite, permissions or period that no other device in the batch shares, \
+                 so the CA can group them"
+            ),
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! A signer together with the certificate that lets it issue.
+
+use der::asn1::{OctetString, Uint};
+use rand_core::CryptoRng;
+use x509_cert::ext::Extension;
+use x509_cert::ext::pkix::{AuthorityKeyIdentifier, CrlNumber};
+
+use super::extensions::usage;
+use super::write::{Draft, attach_signature, crl_body, extension};
+use super::{Certificate, Crl, Name, Revocation, Serial, profile};
+use crate::encoding::unwritable;
+use crate::{Error, PublicKey, Result, Signer, Time, Validity};
+
+impl Certificate {
+    /// A new root certificate for `signer`'s key, which may have no CA below it.
+    pub fn self_signed_ca(
+        name: &Name,
+        signer: &dyn Signer,
+        validity: Validity,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Self> {
+        let (key, name) = (signer.public_key(), name.as_der());
+        let algorithm = key.signs_with()?.identifier()?;
+        let extensions = profile::root_extensions(key)?;
+        let draft = Draft {
+            serial: &Serial::generate(rng),
+            issuer: name,
+            validity,
+            subject: name,
+            key: key.as_der(),
+            extensions,
+        };
+        let body = draft.body(&algorithm)?;
+        Self::from_vec(attach_signature(&body, &algorithm, &signer.sign(&body, rng)?)?)
+    }
+}
+
+pub(crate) struct Issuer {
+    pub(crate) signer: Box<dyn Signer>,
+    pub(crate) certificate: Certificate,
+    algorithm: Vec<u8>,
+    authority_key_id: Extension,
+    signs_crls: bool,
+}
+
+pub(crate) fn unfit(cause: impl Into<String>) -> Error {
+    Error::invalid("CA certificate", cause)
+}
+
+impl Issuer {
+    /// `certificate` is for `signer`'s key. This checks that it may issue.
+    pub(crate) fn new(certificate: Certificate, signer: Box<dyn Signer>) -> Result<Self> {
+        let extensions = certificate.read_extensions()?;
+        let subject = certificate.subject();
+        let lack = if extensions.is_ca != Some(true) {
+            Some("basicConstraints with CA:TRUE".into())
+        } else if !extensions.allows(usage::KEY_CERT_SIGN) {
+            Some("keyCertSign in its key usage".into())
+        } else if !subject.is_der() || subject.rdns().is_empty() {
+            Some("a subject that is strict DER and not empty".into())
+        } else {
+            extensions
+                .unknown_critical
+                .as_ref()
+                .map(|id| format!("no critical {} extension", id.name()))
+        };
+        if let Some(lack) = lack {
+            return Err(unfit(format!("\"{subject}\" may not issue; make one with {lack}")));
+        }
+        let key_id = match &extensions.subject_key_id {
+            Some(key_id) => OctetString::new(key_id.as_slice()).map_err(unwritable)?,
+            None => profile::key_id(certificate.public_key()?)?,
+        };
+        Ok(Self {
+            algorithm: certificate.public_key()?.signs_with()?.identifier()?,
+            authority_key_id: extension(
+                false,
+                &AuthorityKeyIdentifier { key_identifier: Some(key_id), ..Default::default() },
+            )?,
+            signs_crls: extensions.allows(usage::CRL_SIGN),
+            signer,
+            certificate,
+        })
+    }
+
+    /// The bytes to sign for a certificate below this issuer.
+    pub(crate) fn body(
+        &self,
+        serial: &Serial,
+        subject: &[u8],
+        key: &PublicKey,
+        validity: Validity,
+        mut extensions: Vec<Extension>,
+    ) -> Result<Vec<u8>> {
+        extensions.push(self.authority_key_id.clone());
+        let issuer = self.certificate.subject().as_der();
+        Draft { serial, issuer, validity, subject, key: key.as_der(), extensions }
+            .body(&self.algorithm)
+    }
+
+    pub(crate) fn attach(&self, body: &[u8], signature: &[u8]) -> Result<Vec<u8>> {
+        attach_signature(body, &self.algorithm, signature)
+    }
+
+    pub(crate) fn sign(&self, body: &[u8], rng: &mut dyn CryptoRng) -> Result<Vec<u8>> {
+        self.attach(body, &self.signer.sign(body, rng)?)
+    }
+
+    pub(crate) fn crl(
+        &self,
+        number: u64,
+        updates: [Time; 2],
+        revocations: &[Revocation],
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Crl> {
+        if !self.signs_crls {
+            return Err(unfit(
+                "its key usage lacks cRLSign, so verifiers would refuse the CRL; have it issued again",
+            ));
+        } else if updates[1] <= updates[0] {
+            return Err(Error::invalid("next update", "it must come after this one"));
+        }
+        let number = CrlNumber(Uint::new(&number.to_be_bytes()).map_err(unwritable)?);
+        let extensions = vec![self.authority_key_id.clone(), extension(false, &number)?];
+        let body = crl_body(
+            &self.algorithm,
+            self.certificate.subject().as_der(),
+            updates,
+            revocations,
+            extensions,
+        )?;
+        Crl::from_vec(self.sign(&body, rng)?)
+    }
+}

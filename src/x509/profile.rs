@@ -1,0 +1,131 @@
+//! What goes into the certificates that we issue, and the check that an anonymous one has no more.
+
+use const_oid::ObjectIdentifier;
+use const_oid::db::rfc5280 as id;
+use der::asn1::OctetString;
+use sha2::{Digest, Sha256};
+use x509_cert::ext::Extension;
+use x509_cert::ext::pkix::{
+    BasicConstraints, ExtendedKeyUsage, KeyUsage, KeyUsages, SubjectKeyIdentifier,
+};
+
+use super::extensions::{Extensions, usage};
+use super::write::{extension, raw_extension};
+use super::{Certificate, EncodedRights, Rights};
+use crate::encoding::{ids, unwritable};
+use crate::{PublicKey, Result};
+
+/// `CN=anonymous`, the subject of every anonymous certificate.
+pub(crate) const SUBJECT: &[u8] = b"\x30\x14\x31\x12\x30\x10\x06\x03\x55\x04\x03\x0c\x09anonymous";
+
+/// Every grid has its lines on whole hours.
+pub(crate) const GRID_UNIT: i64 = 3600;
+
+/// RFC 7093 §2, method 1.
+pub(super) fn key_id(key: &PublicKey) -> Result<OctetString> {
+    OctetString::new(&Sha256::digest(key.as_raw())[..20]).map_err(unwritable)
+}
+
+/// A root that signs certificates, CRLs and messages, and has no CA below it.
+pub(super) fn root_extensions(key: &PublicKey) -> Result<Vec<Extension>> {
+    Ok(vec![
+        extension(true, &BasicConstraints { ca: true, path_len_constraint: Some(0) })?,
+        extension(
+            true,
+            &KeyUsage(KeyUsages::DigitalSignature | KeyUsages::KeyCertSign | KeyUsages::CRLSign),
+        )?,
+        extension(false, &SubjectKeyIdentifier(key_id(key)?))?,
+    ])
+}
+
+fn leaf_extensions(key: &PublicKey, purposes: Vec<ObjectIdentifier>) -> Result<Vec<Extension>> {
+    Ok(vec![
+        extension(true, &BasicConstraints { ca: false, path_len_constraint: None })?,
+        extension(true, &KeyUsage(KeyUsages::DigitalSignature.into()))?,
+        extension(false, &ExtendedKeyUsage(purposes))?,
+        extension(false, &SubjectKeyIdentifier(key_id(key)?))?,
+    ])
+}
+
+pub(crate) fn ra_extensions(key: &PublicKey) -> Result<Vec<Extension>> {
+    leaf_extensions(key, vec![ids::PURPOSE_RA])
+}
+
+/// There is always an extKeyUsage: TLS servers take a certificate without one as good for anything.
+pub(crate) fn anonymous_extensions(key: &PublicKey, rights: &Rights) -> Result<Vec<Extension>> {
+    let purposes = [ids::PURPOSE_ANONYMOUS]
+        .into_iter()
+        .chain(rights.tls_client.then_some(id::ID_KP_CLIENT_AUTH));
+    let mut extensions = leaf_extensions(key, purposes.collect())?;
+    extensions.push(raw_extension(
+        ids::PERMISSIONS,
+        false,
+        EncodedRights::new(rights)?.extension_value()?,
+    )?);
+    Ok(extensions)
+}
+
+pub(crate) fn is_anonymous(extensions: &Extensions) -> bool {
+    extensions.permissions.is_some() || extensions.purposes.contains(&ids::PURPOSE_ANONYMOUS.into())
+}
+
+/// The first way in which an anonymous certificate departs from the profile.
+pub(crate) fn departure(certificate: &Certificate, extensions: &Extensions) -> Option<String> {
+    const ALLOWED: [ObjectIdentifier; 6] = [
+        id::ID_CE_BASIC_CONSTRAINTS,
+        id::ID_CE_KEY_USAGE,
+        id::ID_CE_EXT_KEY_USAGE,
+        id::ID_CE_SUBJECT_KEY_IDENTIFIER,
+        id::ID_CE_AUTHORITY_KEY_IDENTIFIER,
+        ids::PERMISSIONS,
+    ];
+    let (all, validity) = (certificate.extensions(), certificate.validity());
+    if let Some(other) = all.iter().find(|one| !ALLOWED.iter().any(|allowed| one.id == *allowed)) {
+        return Some(format!(
+            "it has the extension {}, which could mark its holder",
+            other.id.name()
+        ));
+    }
+    let key = certificate.public_key().ok().filter(|key| !key.algorithm().modes().is_empty());
+    let own_key_id = key.and_then(|key| key_id(key).ok());
+    let purposes_fit = match &extensions.purposes[..] {
+        [first, rest @ ..] => {
+            *first == ids::PURPOSE_ANONYMOUS
+                && (rest.is_empty() || *rest == [id::ID_KP_CLIENT_AUTH])
+        }
+        [] => false,
+    };
+    let rules = [
+        (extensions.is_ca != Some(true), "it is a CA certificate"),
+        (
+            extensions.key_usage == Some(usage::DIGITAL_SIGNATURE),
+            "its key usage is not digitalSignature alone",
+        ),
+        (purposes_fit, "its extended key usage is not id-kp-anonymous, with or without clientAuth"),
+        (
+            all.iter().any(|one| one.id == ids::PERMISSIONS && !one.critical),
+            "its permissions extension is missing or critical",
+        ),
+        (
+            certificate.subject().as_der() == SUBJECT && !certificate.has_unique_id(),
+            "it names another subject than CN=anonymous",
+        ),
+        (
+            matches!(certificate.serial().as_bytes(), bytes @ [0..0x80, ..] if (8..=20).contains(&bytes.len())),
+            "its serial is not a positive number of 8 to 20 bytes",
+        ),
+        (
+            [validity.not_before.unix(), validity.not_after.unix() + 1]
+                .iter()
+                .all(|line| line % GRID_UNIT == 0),
+            "its validity is not on whole hours",
+        ),
+        (key.is_some(), "its key belongs to no suite"),
+        (
+            extensions.subject_key_id.as_deref() == own_key_id.as_ref().map(OctetString::as_bytes),
+            "its key identifier is not the hash of its key",
+        ),
+        (certificate.signed().is_der(), "it is not DER"),
+    ];
+    rules.into_iter().find(|(holds, _)| !holds).map(|(_, departure)| departure.into())
+}

@@ -1,0 +1,63 @@
+//! Serial numbers.
+
+use std::fmt;
+use std::str::FromStr;
+
+use num_bigint::{BigInt, Sign};
+use rand_core::CryptoRng;
+
+use crate::{Error, Result};
+
+/// A serial number of any size and sign. It prints in hex, as OpenSSL does: `01AF`, `-05`.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Serial(Vec<u8>);
+
+impl Serial {
+    /// From big-endian two's complement bytes, as DER holds them.
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        Self(BigInt::from_signed_bytes_be(bytes).to_signed_bytes_be())
+    }
+
+    /// Its shortest two's complement bytes.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// 126 random bits, always in 16 bytes, so that a certificate's size tells nothing.
+    pub(crate) fn generate(rng: &mut dyn CryptoRng) -> Self {
+        let mut bytes = vec![0; 16];
+        rng.fill_bytes(&mut bytes);
+        bytes[0] = bytes[0] & 0x3f | 0x40;
+        Self(bytes)
+    }
+}
+
+impl fmt::Display for Serial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (sign, magnitude) = BigInt::from_signed_bytes_be(&self.0).to_bytes_be();
+        write!(f, "{}{}", if sign == Sign::Minus { "-" } else { "" }, hex::encode_upper(magnitude))
+    }
+}
+
+impl fmt::Debug for Serial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// Hex in either case, with or without `0x` and colons.
+impl FromStr for Serial {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let digits = text.trim().trim_start_matches("0x").replace(':', "");
+        BigInt::parse_bytes(digits.as_bytes(), 16)
+            .map(|number| Self(number.to_signed_bytes_be()))
+            .ok_or_else(|| {
+                Error::invalid(
+                    "serial",
+                    format!("{text:?} is not hex; copy it from `anoncert inspect`"),
+                )
+            })
+    }
+}
