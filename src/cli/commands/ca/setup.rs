@@ -1,0 +1,217 @@
+//! Making or importing a CA, certifying RAs, and counting its records.
+
+use std::path::{Path, PathBuf};
+
+use anoncert::roles::{CertificateAuthority, Policy};
+use anoncert::{Algorithm, Certificate, Grid, Message, Name, PrivateKey, Time, Validity};
+use anyhow::{Context, Result};
+use serde_json::json;
+
+use super::Ca;
+use super::policy::PolicyOptions;
+use crate::commands::authority_keys::{self, SealingOption};
+use crate::commands::describe;
+use crate::commands::party::Action;
+use crate::io::console::{Format, Verdict, counted, name, warn};
+use crate::io::input::{self, Password};
+use crate::io::output::OutFile;
+use crate::store::directory::{CA_PUBLIC, Directory, Party, SEALING_KEY, SIGNING_KEY};
+use crate::store::{database, ledger, registry};
+use crate::values::{Span, now};
+
+const CHAIN: &str = "ca.pem";
+
+#[derive(clap::Args)]
+struct Common {
+    #[command(flatten)]
+    sealing: SealingOption,
+    /// The step of the grid that all validity periods lie on; it cannot be changed later
+    #[arg(long, value_name = "SPAN", default_value = "1w")]
+    grid_step: Span,
+    /// One line of that grid, on a whole hour [default: a Monday, 00:00 UTC]
+    #[arg(long, value_name = "RFC3339")]
+    grid_origin: Option<Time>,
+    #[command(flatten)]
+    policy: PolicyOptions,
+}
+
+impl Common {
+    fn grid(&self) -> Result<Grid> {
+        Ok(Grid::new(self.grid_origin.unwrap_or(Grid::default().origin()), self.grid_step.0)?)
+    }
+
+    /// `origin` names where the certificates and the key came from.
+    fn set_up(
+        &self,
+        dir: &Path,
+        certificates: Vec<Certificate>,
+        key: PrivateKey,
+        origin: &str,
+        format: Format,
+    ) -> Result<Verdict> {
+        let (sealing_key, mut policy) = (self.sealing.generate()?, Policy::default());
+        policy.grid = self.grid()?;
+        let authority = CertificateAuthority::new(
+            certificates,
+            key.clone(),
+            sealing_key.clone(),
+            policy,
+            &mut rand::rng(),
+        )
+        .and_then(|authority| authority.check_current(now()).map(|()| authority))
+        .with_context(|| origin.to_owned())?;
+        let public = authority.public();
+        warn(public.warnings());
+        Directory::set_up(dir, Party::Ca, |directory| {
+            self.policy.store(
+                &mut database::create(directory, &[ledger::SCHEMA, registry::SCHEMA])?,
+                public.grid(),
+            )?;
+            directory.write_key(SIGNING_KEY, &key)?;
+            directory.write_key(SEALING_KEY, &sealing_key)?;
+            directory.write_public(
+                CHAIN,
+                &public.chain().iter().map(Certificate::to_pem).collect::<String>(),
+            )?;
+            directory.write_public(CA_PUBLIC, &public.to_pem())
+        })?;
+        let (certificate, [public_file, chain, key_file]) = (
+            public.certificate(),
+            [CA_PUBLIC, CHAIN, SIGNING_KEY].map(|file| name(&dir.join(file))),
+        );
+        let text = format!(
+            "\"{}\" signs with {}, until {}. Its key is in {key_file}, with no password.\nGive {public_file} to RAs and devices, and {chain} to verifiers.",
+            certificate.subject(),
+            key.algorithm(),
+            certificate.validity().not_after,
+        );
+        let json = json!({ "public_file": public_file, "certificate_file": chain, "algorithm": key.algorithm().to_string() });
+        format.report(
+            describe::merge([
+                json,
+                describe::identity(certificate),
+                describe::validity(certificate.validity()),
+            ]),
+            text,
+        )
+    }
+}
+
+/// Make a new root CA
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  anoncert ca init ca --name \"CN=Fleet CA,O=Example\" --alg p256 --permit 32 --allow-tls-client"
+)]
+pub struct Init {
+    /// The CA's name
+    #[arg(long, default_value = "CN=anoncert CA")]
+    name: Name,
+    /// What it signs with: ml-dsa-44, ml-dsa-65, ml-dsa-87, p256, p384, p521, ed25519 or an mi suite
+    #[arg(long, visible_alias = "ca-alg", default_value = "ml-dsa-65")]
+    alg: Algorithm,
+    /// How long its certificate lasts
+    #[arg(long, value_name = "SPAN", default_value = "10y")]
+    lifetime: Span,
+    #[command(flatten)]
+    common: Common,
+}
+
+impl Action for Init {
+    fn run(self, dir: &Path, format: Format) -> Result<Verdict> {
+        let (key, grid, time) = (authority_keys::generate(&self.alg)?, self.common.grid()?, now());
+        // From the start of this period, so that its first certificates are valid all through it.
+        let not_before = grid.schedule(time, grid.step(), 1, 1)?.validity(0)?.not_before;
+        let validity = Validity { not_before, not_after: self.lifetime.after(time)? };
+        let root = Certificate::self_signed_ca(&self.name, &key, validity, &mut rand::rng())?;
+        self.common.set_up(dir, vec![root], key, "the new CA", format)
+    }
+}
+
+/// Issue under an existing root or intermediate
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  anoncert ca import ca --cert issuing.pem --cert root.pem --key issuing.key --password-file secret.txt"
+)]
+pub struct Import {
+    /// The CA's certificate and any above it; repeat for more files
+    #[arg(long, value_name = "FILE", required = true)]
+    cert: Vec<PathBuf>,
+    /// Its private key: PKCS#8 (also encrypted), SEC 1 or PKCS#1
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+    #[command(flatten)]
+    password: Password,
+    #[command(flatten)]
+    common: Common,
+}
+
+impl Action for Import {
+    fn run(self, dir: &Path, format: Format) -> Result<Verdict> {
+        let origin = format!("{} with {}", name(&self.cert[0]), name(&self.key));
+        self.common.set_up(
+            dir,
+            input::all_of(&self.cert)?,
+            self.password.private_key(&self.key)?,
+            &origin,
+            format,
+        )
+    }
+}
+
+/// Certify an RA from its application, and take items from it from now on
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  anoncert ca certify-ra ca ra/application.pem --out ra.pub")]
+pub struct CertifyRa {
+    /// The file that `ra init` wrote; it holds public keys only
+    application: PathBuf,
+    #[command(flatten)]
+    out: OutFile,
+}
+
+impl Action for CertifyRa {
+    fn run(self, dir: &Path, format: Format) -> Result<Verdict> {
+        let (application, mut ca) = (input::one::<Message>(&self.application)?, Ca::open(dir)?);
+        let certified = ca
+            .authority
+            .certify_ra(&application, now(), &mut rand::rng())
+            .with_context(|| name(&self.application))?;
+        let public =
+            ledger::add_ra(&mut ca.database, certified).with_context(|| name(&self.application))?;
+        warn(public.warnings());
+        self.out.write(public.to_pem(), &[&self.application, &ca.directory.path(CA_PUBLIC)])?;
+        let (certificate, out) = (public.certificate(), self.out.name());
+        let text = format!(
+            "Certified \"{}\" with serial {}. Give {out} to the RA.",
+            certificate.subject(),
+            certificate.serial()
+        );
+        format.report(
+            describe::merge([json!({ "file": out }), describe::identity(certificate)]),
+            text,
+        )
+    }
+}
+
+/// Count what the CA has issued and revoked, and list its RAs
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  anoncert ca status ca --json")]
+pub struct Status {}
+
+impl Action for Status {
+    fn run(self, dir: &Path, format: Format) -> Result<Verdict> {
+        let ca = Ca::open(dir)?;
+        let issued = database::count(&ca.database, "SELECT count(item) FROM certificates")?;
+        let revoked = database::count(&ca.database, "SELECT count(*) FROM revocations")?;
+        let ras = ledger::ras(&ca.database)?;
+        let ras = ras.iter().map(anoncert::Authority::certificate);
+        let lines: String = ras
+            .clone()
+            .map(|ra| format!("\nRA \"{}\", serial {}", ra.subject(), ra.serial()))
+            .collect();
+        let json = json!({ "issued": issued, "revoked": revoked, "ras": ras.map(describe::identity).collect::<Vec<_>>() });
+        format.report(
+            json,
+            format_args!("{} issued, {revoked} revoked{lines}", counted(issued, "certificate")),
+        )
+    }
+}

@@ -1,0 +1,104 @@
+//! `inspect`: what a file holds.
+
+use std::path::{Path, PathBuf};
+
+use anoncert::load::{self, Block, Kind};
+use anyhow::{Context, Result, bail};
+use serde_json::{Value, json};
+
+use super::describe;
+use crate::io::batch::{self, Opened};
+use crate::io::console::{Format, List, Verdict, complain, name};
+
+/// Show certificates, CRLs, keys, seeds and messages, in any form; never a secret or a key table
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  anoncert inspect out/certs/0001.pem out/keys/0001.pem
+  anoncert inspect --json bundle.p7b
+  anoncert inspect --asn1 - < out/ca.pem")]
+pub struct Inspect {
+    /// The files
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Show the ASN.1 structure
+    #[arg(long, conflicts_with = "json")]
+    asn1: bool,
+    #[command(flatten)]
+    format: Format,
+}
+
+impl Inspect {
+    pub fn run(self) -> Result<Verdict> {
+        let (mut list, mut verdict) = (self.format.list(), Verdict::Yes);
+        for path in &self.files {
+            let shown = match self.read(path) {
+                Ok((blocks, messages)) => self.show(path, blocks, messages, &mut list)?,
+                Err(error) => complain(&error),
+            };
+            verdict = verdict.max(shown);
+        }
+        list.finish().map(|()| verdict)
+    }
+
+    /// A batch can be of any size, so it stands for itself by its header and its number of messages.
+    fn read(&self, path: &Path) -> Result<(Vec<Block>, Option<usize>)> {
+        let (blocks, messages) = match batch::open(path)? {
+            Opened::Batch(batch) => {
+                (load::blocks(batch.header.to_message()?.as_der())?, Some(batch.len()))
+            }
+            Opened::Other(bytes) => (load::blocks(&bytes).with_context(|| name(path))?, None),
+        };
+        if !self.asn1 && blocks.iter().all(|block| block.kind() == Kind::Unknown) {
+            blocks[0].der().with_context(|| name(path))?;
+            bail!(
+                "{}: this is no certificate, CRL, key, seed or message; see its structure with --asn1",
+                name(path)
+            );
+        }
+        Ok((blocks, messages))
+    }
+
+    fn show(
+        &self,
+        path: &Path,
+        blocks: Vec<Block>,
+        messages: Option<usize>,
+        list: &mut List,
+    ) -> Result<Verdict> {
+        let mut verdict = Verdict::Yes;
+        // Such as a PGP signature below a bundle: it is not ASN.1, and not ours to judge.
+        for block in blocks
+            .into_iter()
+            .filter(|block| self.asn1 || block.kind() != Kind::Unknown || block.der().is_ok())
+        {
+            let entry = if self.asn1 {
+                block
+                    .tree()
+                    .map(|tree| {
+                        (
+                            Value::Null,
+                            format!("{}: {}\n{}", name(path), block.kind(), tree.trim_end()),
+                        )
+                    })
+                    .map_err(Into::into)
+            } else {
+                describe::block(block).map(|facts| {
+                    let batch = messages.map_or(
+                        Value::Null,
+                        |count| json!({ "type": "batch", "messages_found": count }),
+                    );
+                    let facts = describe::merge([json!({ "file": name(path) }), facts, batch]);
+                    let text =
+                        if self.format.json { String::new() } else { describe::text(&facts) };
+                    (facts, text)
+                })
+            };
+            match entry.with_context(|| name(path)) {
+                Ok((json, text)) => list.push(json, text)?,
+                Err(error) => verdict = complain(&error),
+            }
+        }
+        Ok(verdict)
+    }
+}

@@ -1,0 +1,14 @@
+//! One module for each command or family of commands.
+
+pub mod audit;
+mod authority_keys;
+pub mod ca;
+pub mod demo;
+mod describe;
+pub mod device;
+pub mod inspect;
+pub mod key;
+pub mod manual;
+mod party;
+pub mod ra;
+pub mod verify;

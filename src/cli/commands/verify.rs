@@ -1,0 +1,132 @@
+//! `verify`: certificates against trust anchors.
+
+use std::path::PathBuf;
+
+use anoncert::verify::{Rejection, Verified, Verifier};
+use anoncert::{Certificate, Oid, Permission, Time};
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use super::describe;
+use crate::io::console::{Format, Verdict, complain, name, warn};
+use crate::io::input;
+use crate::values::now;
+
+/// Check certificates against trusted ones, after RFC 5280
+///
+/// Every certificate in each CERT file is checked, and the CAs among them serve as intermediates.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  anoncert verify out/certs/*.pem --trust out/ca.pem --permission 32
+  anoncert verify leaf.pem --trust roots.pem --untrusted chain.p7b --crl ca.crl --at 2030-01-31T12:00:00Z
+
+Exit status: 0 if all are valid, 1 if one is not, 2 if a file could not be read.")]
+pub struct Verify {
+    /// Files with the certificates to check
+    #[arg(value_name = "CERT", required = true)]
+    certificates: Vec<PathBuf>,
+    /// Trust anchors; repeat for more
+    #[arg(long, value_name = "FILE", required = true)]
+    trust: Vec<PathBuf>,
+    /// Intermediates that paths may use; repeat for more
+    #[arg(long, value_name = "FILE")]
+    untrusted: Vec<PathBuf>,
+    /// CRLs; with any, every certificate below the anchor needs a status
+    #[arg(long, value_name = "FILE")]
+    crl: Vec<PathBuf>,
+    /// The time to check at [default: now]
+    #[arg(long, value_name = "RFC3339")]
+    at: Option<Time>,
+    /// Require this permission, and with :HEX exactly these parameters; repeat for more
+    #[arg(long, value_name = "ID[:HEX]")]
+    permission: Vec<Permission>,
+    /// An acceptable certificate policy; it binds with --explicit-policy, or where a CA requires one
+    #[arg(long, value_name = "OID")]
+    policy: Vec<Oid>,
+    /// Require the path to be valid for an acceptable policy
+    #[arg(long)]
+    explicit_policy: bool,
+    /// Forbid policy mappings
+    #[arg(long)]
+    inhibit_policy_mapping: bool,
+    /// Let anyPolicy in a certificate count for nothing
+    #[arg(long)]
+    inhibit_any_policy: bool,
+    #[command(flatten)]
+    format: Format,
+}
+
+impl Verify {
+    fn verifier(&self) -> Result<Verifier> {
+        let verifier = Verifier::new(input::all_of(&self.trust)?)
+            .with_untrusted(input::all_of(&self.untrusted)?)
+            .with_permissions(self.permission.clone())
+            .with_policies(self.policy.clone())
+            .with_explicit_policy(self.explicit_policy)
+            .with_policy_mapping_inhibited(self.inhibit_policy_mapping)
+            .with_any_policy_inhibited(self.inhibit_any_policy);
+        Ok(if self.crl.is_empty() {
+            verifier
+        } else {
+            verifier.with_crls(input::all_of(&self.crl)?)
+        })
+    }
+
+    pub fn run(self) -> Result<Verdict> {
+        let (verifier, time) = (self.verifier()?, self.at.unwrap_or_else(now));
+        let (mut list, mut verdict) = (self.format.list(), Verdict::Yes);
+        for path in &self.certificates {
+            let (file, certificates) = match input::all::<Certificate>(path) {
+                Ok(certificates) => (name(path), certificates),
+                Err(error) => {
+                    verdict = verdict.max(complain(&error));
+                    list.push(json!({ "file": name(path), "valid": false, "error": format!("{error:#}") }), "")?;
+                    continue;
+                }
+            };
+            let is_bundle = certificates.len() > 1;
+            let verifier = verifier.clone().with_untrusted(
+                certificates.iter().filter(|one| is_bundle && one.is_ca()).cloned(),
+            );
+            for (index, certificate) in certificates.iter().enumerate() {
+                let result = verifier.verify(certificate, time);
+                warn(result.iter().flat_map(|verified| verified.warnings.clone()));
+                verdict = verdict.max(Verdict::of(result.is_ok()));
+                let label = if is_bundle { format!("{file} #{}", index + 1) } else { file.clone() };
+                let text = result.as_ref().map_or_else(
+                    |rejection| format!("{label}: invalid: {rejection}"),
+                    |_| format!("{label}: valid"),
+                );
+                list.push(
+                    if self.format.json {
+                        to_json(&file, certificate, &result)
+                    } else {
+                        Value::Null
+                    },
+                    text,
+                )?;
+            }
+        }
+        list.finish().map(|()| verdict)
+    }
+}
+
+fn to_json(file: &str, certificate: &Certificate, result: &Result<Verified, Rejection>) -> Value {
+    let verdict = match result {
+        Ok(verified) => json!({
+            "path": verified.path.iter().map(describe::identity).collect::<Value>(),
+            "warnings": describe::strings(&verified.warnings),
+        }),
+        Err(rejection) => json!({
+            "code": rejection.reason().code(),
+            "reason": rejection.to_string(),
+            "at_fault": describe::identity(rejection.certificate()),
+        }),
+    };
+    describe::merge([
+        json!({ "file": file, "valid": result.is_ok() }),
+        describe::identity(certificate),
+        verdict,
+    ])
+}

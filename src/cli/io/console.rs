@@ -1,0 +1,156 @@
+//! Reports on standard output, complaints on standard error, and the exit status.
+
+use std::fmt::{self, Display};
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+use std::sync::{Mutex, PoisonError};
+
+use anoncert::{Error, Warning, escape};
+use anyhow::{Context, Result};
+use serde_json::Value;
+
+/// The exit status. Of several, the greatest counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    Yes = 0,
+    No = 1,
+    Unprocessed = 2,
+}
+
+impl Verdict {
+    pub fn of(yes: bool) -> Self {
+        if yes { Self::Yes } else { Self::No }
+    }
+}
+
+/// A refusal that rests on a party's records, and so is not the library's.
+#[derive(Debug)]
+pub struct Refused(pub String);
+
+impl Display for Refused {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Refused {}
+
+pub fn refused<T>(reason: impl Into<String>) -> Result<T> {
+    Err(Refused(reason.into()).into())
+}
+
+/// A path as text that is safe to print.
+pub fn name(path: &Path) -> String {
+    if path == "-" { "standard input".into() } else { escape(&path.to_string_lossy()) }
+}
+
+/// "1 item", "2 items".
+pub fn counted(count: impl Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+pub fn write(bytes: &[u8]) -> Result<()> {
+    let mut out = std::io::stdout().lock();
+    out.write_all(bytes).and_then(|()| out.flush()).context("cannot write to standard output")
+}
+
+/// Writes to standard error, where a failure has nowhere left to be reported.
+pub fn note(text: impl Display) {
+    let _ = writeln!(std::io::stderr(), "{}", escape(&text.to_string()));
+}
+
+/// Prints each warning once in a run.
+pub fn warn(warnings: impl IntoIterator<Item = Warning>) {
+    static GIVEN: Mutex<Vec<Warning>> = Mutex::new(Vec::new());
+    for warning in warnings {
+        let mut given = GIVEN.lock().unwrap_or_else(PoisonError::into_inner);
+        if !given.contains(&warning) {
+            given.push(warning);
+            note(format_args!("warning: {warning}"));
+        }
+    }
+}
+
+/// Prints an error, and gives the status that it calls for.
+pub fn complain(error: &anyhow::Error) -> Verdict {
+    let is_refusal = error.is::<Refused>()
+        || matches!(
+            error.downcast_ref(),
+            Some(Error::Refused(_) | Error::BadSignature | Error::CannotOpen)
+        );
+    let reader_left = error
+        .downcast_ref::<std::io::Error>()
+        .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe);
+    if !reader_left {
+        note(format_args!("{}: {error:#}", if is_refusal { "refused" } else { "error" }));
+    }
+    if is_refusal { Verdict::No } else { Verdict::Unprocessed }
+}
+
+#[derive(clap::Args, Clone, Copy)]
+pub struct Format {
+    /// Report as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl Format {
+    pub fn report(self, json: Value, text: impl Display) -> Result<Verdict> {
+        write(if self.json { format!("{json:#}\n") } else { format!("{text}\n") }.as_bytes())?;
+        Ok(Verdict::Yes)
+    }
+
+    /// Starts a report of many things, which is one JSON array.
+    pub fn list(self) -> List {
+        List { format: self, is_empty: true }
+    }
+}
+
+/// Prints as it goes, so that a long report needs no memory.
+pub struct List {
+    format: Format,
+    is_empty: bool,
+}
+
+impl List {
+    /// An empty `text` prints nothing.
+    pub fn push(&mut self, json: Value, text: impl Display) -> Result<()> {
+        let separator = if std::mem::take(&mut self.is_empty) { "[" } else { "," };
+        let entry =
+            if self.format.json { format!("{separator}\n{json:#}") } else { format!("{text}\n") };
+        if entry == "\n" { Ok(()) } else { write(entry.as_bytes()) }
+    }
+
+    pub fn finish(self) -> Result<()> {
+        match (self.format.json, self.is_empty) {
+            (false, _) => Ok(()),
+            (true, true) => write(b"[]\n"),
+            (true, false) => write(b"\n]\n"),
+        }
+    }
+}
+
+/// The members of a batch that were refused. Each is told at once, and none stops the batch.
+#[derive(Default)]
+pub struct Problems(Vec<Value>);
+
+impl Problems {
+    /// `index` counts from 0, and the report from 1.
+    pub fn add(&mut self, file: &Path, index: usize, reason: impl Display) {
+        note(format_args!("refused: {}, message {}: {reason}", name(file), index + 1));
+        self.0.push(serde_json::json!({ "file": name(file), "message": index + 1, "reason": reason.to_string() }));
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        Verdict::of(self.0.is_empty())
+    }
+
+    pub fn to_json(&self) -> Value {
+        self.0.clone().into()
+    }
+}

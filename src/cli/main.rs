@@ -1,0 +1,107 @@
+//! The `anoncert` command: files, records and the terminal around the library.
+
+#![warn(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod commands;
+mod io;
+mod pipeline;
+mod store;
+mod values;
+
+use std::process::ExitCode;
+
+use anoncert::Kernel;
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+
+use crate::commands::{audit, ca, demo, device, inspect, key, manual, ra, verify};
+use crate::io::console::{self, Verdict};
+
+/// Anonymous X.509 certificates by butterfly key expansion
+///
+/// The mi suites use a broken cipher and are for research. p256 is the suite to rely on.
+#[derive(Parser)]
+#[command(
+    name = "anoncert",
+    version,
+    after_help = "\
+Examples:
+  anoncert demo out
+  anoncert verify out/certs/*.pem --trust out/ca.pem
+  anoncert inspect out/certs/0001.pem
+
+A FILE of - is standard input or output.
+Exit status: 0 for yes; 1 for no (invalid, linked, refused); 2 for input or usage that could not be processed.
+Environment: ANONCERT_KERNEL forces portable, avx2, gfni-avx2 or gfni-avx512. ANONCERT_THREADS sets the workers for batches."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Demo(demo::Demo),
+    /// Make, expand and use keys
+    #[command(subcommand)]
+    Key(key::Key),
+    Verify(verify::Verify),
+    Inspect(inspect::Inspect),
+    Audit(audit::Audit),
+    /// Act as a device: ask for certificates and keep them
+    #[command(subcommand)]
+    Device(device::Command),
+    /// Act as a registration authority: admit devices and mix their items
+    #[command(subcommand)]
+    Ra(ra::Command),
+    /// Act as a certificate authority: issue and revoke
+    #[command(subcommand)]
+    Ca(ca::Command),
+    Completions(manual::Completions),
+    Man(manual::Man),
+}
+
+fn run(command: Command) -> Result<Verdict> {
+    values::from_environment::<Kernel>("ANONCERT_KERNEL")?
+        .map(Kernel::select)
+        .transpose()
+        .context("ANONCERT_KERNEL")?;
+    match command {
+        Command::Demo(command) => command.run(),
+        Command::Key(command) => command.run(),
+        Command::Verify(command) => command.run(),
+        Command::Inspect(command) => command.run(),
+        Command::Audit(command) => command.run(),
+        Command::Device(command) => command.run(),
+        Command::Ra(command) => command.run(),
+        Command::Ca(command) => command.run(),
+        Command::Completions(command) => command.run(),
+        Command::Man(command) => command.run(),
+    }
+}
+
+fn main() -> ExitCode {
+    ExitCode::from(run(Cli::parse().command).unwrap_or_else(|error| console::complain(&error)) as u8)
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_help_of_every_command_has_an_example_of_it() {
+        fn check(command: &clap::Command, name: &str) {
+            if command.has_subcommands() {
+                return command
+                    .get_subcommands()
+                    .for_each(|sub| check(sub, &format!("{name} {}", sub.get_name())));
+            }
+            assert!(
+                command.get_after_help().is_some_and(|text| text.to_string().contains(name)),
+                "{name}"
+            );
+        }
+        super::Cli::command().debug_assert();
+        check(&super::Cli::command(), "anoncert");
+    }
+}

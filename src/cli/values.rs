@@ -1,0 +1,60 @@
+//! Values that come from the command line, the environment and the clock.
+
+use std::fmt::Display;
+use std::str::FromStr;
+use std::time::SystemTime;
+
+use anoncert::{Algorithm, Time};
+use anyhow::{Result, anyhow};
+
+pub fn now() -> Time {
+    SystemTime::now().into()
+}
+
+pub fn from_environment<T: FromStr<Err: Display>>(name: &str) -> Result<Option<T>> {
+    let value = std::env::var_os(name).filter(|value| !value.is_empty());
+    value
+        .map(|value| value.to_string_lossy().parse().map_err(|error| anyhow!("{name}: {error}")))
+        .transpose()
+}
+
+/// An algorithm whose keys can be expanded.
+pub fn suite(text: &str) -> anoncert::Result<Algorithm> {
+    let algorithm: Algorithm = text.parse()?;
+    algorithm.choose_mode(None).map(|_| algorithm)
+}
+
+/// Whole hours, held as seconds, and written as `12h`, `7d`, `1w` or `10y` (365 days each).
+#[derive(Clone, Copy)]
+pub struct Span(pub u32);
+
+const UNITS: [(char, u32); 4] = [('y', 365 * 24), ('w', 7 * 24), ('d', 24), ('h', 1)];
+
+impl Span {
+    pub fn after(self, time: Time) -> anoncert::Result<Time> {
+        time.plus(self.0.into())
+    }
+}
+
+impl FromStr for Span {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let seconds = UNITS.iter().find_map(|&(unit, hours)| {
+            text.strip_suffix(unit)?.parse::<u32>().ok()?.checked_mul(hours * 3600)
+        });
+        seconds
+            .filter(|&seconds| seconds > 0)
+            .map(Self)
+            .ok_or("write a length from 1h to 136y, such as 12h, 7d, 1w or 10y")
+    }
+}
+
+impl Display for Span {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let hours = self.0 / 3600;
+        let (unit, length) =
+            UNITS.into_iter().find(|&(_, length)| hours.is_multiple_of(length)).unwrap_or(('h', 1));
+        write!(f, "{}{unit}", hours / length)
+    }
+}
