@@ -106,9 +106,10 @@ impl<const W: usize> Row<W> {
     /// Adds `factor` times a row.
     #[inline(always)]
     pub(crate) fn add_multiple(&mut self, row: &Multiples<W>, factor: u8) {
+        let masks: [i64; 4] = std::array::from_fn(|bit| i64::from(factor) << (63 - bit) >> 63);
         let mut sum = *self;
-        for (bit, multiple) in row.0.iter().enumerate() {
-            sum.add_masked(multiple, black_box(u64::from(factor >> bit & 1).wrapping_neg()));
+        for (multiple, &mask) in row.0.iter().zip(black_box(&masks)) {
+            sum.add_masked(multiple, mask as u64);
         }
         *self = sum;
     }

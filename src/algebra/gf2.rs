@@ -4,6 +4,7 @@
 
 use std::ops::{BitXor, BitXorAssign};
 
+use super::elimination::Span;
 use super::{Secret, Source};
 
 /// Coordinate i is bit i mod 64 of word i div 64. Also a polynomial over GF(2).
@@ -58,18 +59,6 @@ impl Vector {
         self.0[index / 64] ^= 1 << (index % 64);
     }
 
-    /// The indices of the coordinates that are one, in rising order.
-    #[inline]
-    pub(crate) fn ones(self) -> impl Iterator<Item = usize> {
-        self.0.into_iter().enumerate().flat_map(|(index, mut word)| {
-            std::iter::from_fn(move || {
-                let bit = (word != 0).then(|| word.trailing_zeros() as usize)?;
-                word &= word - 1;
-                Some(64 * index + bit)
-            })
-        })
-    }
-
     /// The degree, as a polynomial; `None` for zero.
     pub(crate) fn degree(&self) -> Option<usize> {
         let word = self.0.iter().rposition(|&word| word != 0)?;
@@ -87,15 +76,19 @@ impl Vector {
     }
 
     #[inline]
-    fn and(self, other: Self) -> Self {
+    pub(super) fn and(self, other: Self) -> Self {
         Self(std::array::from_fn(|i| self.0[i] & other.0[i]))
     }
 
-    /// `self` where `test` has a one at `index`, else zero, with no branch to mispredict.
-    #[inline]
-    fn when(self, test: &Self, index: usize) -> Self {
-        let mask = ((test.0[index / 64] << (63 - index % 64)) as i64 >> 63) as u64;
-        self.and(Self([std::hint::black_box(mask); 4]))
+    /// Calls `visit` with the index of each coordinate that is one, in rising order.
+    #[inline(always)]
+    pub(crate) fn for_each_one(self, mut visit: impl FnMut(usize)) {
+        for (index, mut word) in self.0.into_iter().enumerate() {
+            while word != 0 {
+                visit(64 * index + word.trailing_zeros() as usize);
+                word &= word - 1;
+            }
+        }
     }
 }
 
@@ -115,44 +108,6 @@ impl BitXorAssign for Vector {
     }
 }
 
-/// The sum of the rows that `selector` picks.
-#[inline]
-fn combine(rows: &[Vector], selector: Vector) -> Vector {
-    selector.ones().fold(Vector::ZERO, |sum, index| sum ^ rows[index])
-}
-
-/// A growing subspace, which tells whether a vector is independent of those before it.
-pub(crate) struct Span {
-    /// Reduced rows, in the order they came.
-    rows: Secret<Vector>,
-    row_of_pivot: [u8; 256],
-    pivots: Vector,
-    rank: usize,
-}
-
-impl Span {
-    pub(crate) fn new() -> Self {
-        Self { rows: Secret::zeroed(256), row_of_pivot: [0; 256], pivots: Vector::ZERO, rank: 0 }
-    }
-
-    /// Adds `vector`, and says whether that made the space larger.
-    pub(crate) fn insert(&mut self, vector: Vector) -> bool {
-        let rest = (vector.and(self.pivots).ones())
-            .fold(vector, |rest, pivot| rest ^ self.rows[usize::from(self.row_of_pivot[pivot])]);
-        let Some(pivot) = rest.degree() else {
-            return false;
-        };
-        for row in &mut self.rows[..self.rank] {
-            *row ^= rest.when(row, pivot);
-        }
-        self.rows[self.rank] = rest;
-        self.row_of_pivot[pivot] = self.rank as u8;
-        self.pivots.flip(pivot);
-        self.rank += 1;
-        true
-    }
-}
-
 /// A square matrix, as its rows.
 #[derive(Clone)]
 pub(crate) struct Matrix(Secret<Vector>);
@@ -164,7 +119,7 @@ impl Matrix {
 
     /// Draws rows one at a time and keeps the independent ones: uniform over invertible matrices.
     pub(crate) fn draw_invertible(n: usize, source: Source<'_>) -> Self {
-        let mut span = Span::new();
+        let mut span = Span::new(n);
         Self::from_fn(n, |_| {
             loop {
                 let row = Vector::draw(n, source);
@@ -200,7 +155,11 @@ impl Matrix {
     }
 
     pub(crate) fn times(&self, right: &Self) -> Self {
-        Self::from_fn(self.size(), |i| combine(&right.0, self.0[i]))
+        Self::from_fn(self.size(), |i| {
+            let mut sum = Vector::ZERO;
+            self.0[i].for_each_one(|index| sum ^= right.0[index]);
+            sum
+        })
     }
 
     pub(crate) fn transposed(&self) -> Self {
@@ -218,22 +177,9 @@ impl Matrix {
         result
     }
 
-    /// Gauss-Jordan elimination; `None` when the matrix is singular.
+    /// `None` when the matrix is singular.
     pub(crate) fn inverse(&self) -> Option<Self> {
-        let n = self.size();
-        let mut rows: Secret<[Vector; 2]> =
-            (0..n).map(|i| [self.0[i], Vector::unit(i)]).collect::<Vec<_>>().into();
-        for column in 0..n {
-            let found = (column..n).find(|&row| rows[row][0].bit(column))?;
-            rows.swap(column, found);
-            let pivot = rows[column];
-            for row in rows.iter_mut() {
-                let mask = Vector([u64::MAX; 4]).when(&row[0], column);
-                *row = [row[0] ^ pivot[0].and(mask), row[1] ^ pivot[1].and(mask)];
-            }
-            rows[column] = pivot;
-        }
-        Some(Self::from_fn(n, |i| rows[i][1]))
+        super::elimination::inverse(self)
     }
 }
 

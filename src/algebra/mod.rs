@@ -1,5 +1,6 @@
 //! Linear algebra and quadratic maps over GF(2) and GF(16). Nothing here knows of keys.
 
+pub(crate) mod elimination;
 pub(crate) mod field;
 pub(crate) mod gf16;
 pub(crate) mod gf2;

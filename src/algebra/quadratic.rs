@@ -4,7 +4,8 @@ use std::cell::RefCell;
 
 use sha2::{Digest, Sha256};
 
-use super::gf2::{Matrix, Span, Vector};
+use super::elimination::Span;
+use super::gf2::{Matrix, Vector};
 use super::kernel::{self, Backend, Mixer, Strip};
 use super::wipe;
 
@@ -13,65 +14,144 @@ thread_local! {
     static SCRATCH: RefCell<Vec<Strip>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Adds one coefficient vector to another.
+/// Adds one coefficient vector to another. `L` is a multiple of eight.
 #[inline(always)]
 pub(crate) fn add_into<const L: usize>(sum: &mut [u8; L], term: &[u8; L]) {
-    let (a, b) = (*sum, *term);
-    *sum = std::array::from_fn(|index| a[index] ^ b[index]);
+    let (mut words, terms) = (*sum, term.as_chunks::<8>().0);
+    for (word, term) in words.as_chunks_mut().0.iter_mut().zip(terms) {
+        *word = (u64::from_ne_bytes(*word) ^ u64::from_ne_bytes(*term)).to_ne_bytes();
+    }
+    *sum = words;
 }
 
-/// Substitutes x = A·x' in Σ U(i, j)·xᵢ·xⱼ, as the two matrix products Aᵀ·U·A.
-///
-/// `mixer` holds Aᵀ. `coefficient(i, j)` gives U for i ≤ j < `n`. `add(a, b, term)` is told of each
-/// term of x'ₐ·x'ᵦ, with a ≤ b. The products run strip by strip, so that each stays in cache.
-#[inline(always)]
-pub(crate) fn substitute<const L: usize>(
-    mixer: &Mixer,
-    n: usize,
-    coefficient: impl Fn(usize, usize) -> [u8; L],
-    mut add: impl FnMut(usize, usize, &[u8; L]),
-) {
-    let per_strip = size_of::<Strip>() / L;
-    let (strips, height) = (n.div_ceil(per_strip), mixer.size());
-    let mut scratch = SCRATCH.take();
-    let needed = (strips + 2) * height;
-    if scratch.len() < needed {
-        scratch = vec![Strip::ZERO; needed];
-    }
-    let (input, rest) = scratch[..needed].split_at_mut(height);
-    let (output, halfway) = rest.split_at_mut(height);
+/// Where a table keeps its coefficients.
+pub(crate) struct Layout<P> {
+    pub(crate) variables: usize,
+    /// The entry of xᵢ·xⱼ, for i ≤ j. Within each 64 bytes' worth of j it must rise by one.
+    pub(crate) position: P,
+    /// The entry of the constant, over GF(2). It counts as the square of one more variable, which is
+    /// always 1 and so makes an affine substitution linear.
+    pub(crate) constant: Option<usize>,
+}
 
-    for first in (0..n).step_by(per_strip) {
-        // U is triangular: the rows below this strip's last column are zero.
-        let input = &mut input[..(first + per_strip).next_multiple_of(8)];
-        for (i, row) in input.iter_mut().enumerate() {
-            for (j, cell) in (first..).zip(row.cells_mut()) {
-                *cell = if i <= j && j < n { coefficient(i, j) } else { [0; L] };
+impl<P: Fn(usize, usize) -> usize> Layout<P> {
+    /// The coefficients of xᵢ·xⱼ for one strip of j, from `first` on. Below the diagonal they are zero.
+    #[inline(always)]
+    fn read<const L: usize>(&self, table: &[[u8; L]], i: usize, first: usize, strip: &mut Strip) {
+        let (cells, n) = (strip.cells_mut::<L>(), self.variables);
+        if i <= first && first + cells.len() <= n {
+            return cells.copy_from_slice(&table[(self.position)(i, first)..][..cells.len()]);
+        }
+        cells.fill([0; L]);
+        for (j, cell) in (first..).zip(cells) {
+            if i <= j && j < n {
+                *cell = table[(self.position)(i, j)];
+            } else if let Some(constant) = self.constant.filter(|_| i == n && j == n) {
+                *cell = table[constant];
             }
         }
-        mixer.apply(input, output);
-        for (block, target) in output.chunks_exact(per_strip).zip(halfway.chunks_exact_mut(height))
-        {
-            for (j, target) in target[first..first + per_strip].iter_mut().enumerate() {
-                for (cell, row) in target.cells_mut::<L>().iter_mut().zip(block) {
-                    *cell = row.cells()[j];
+    }
+
+    /// Adds the terms xᵢ·xⱼ for one strip of j, from `first` on.
+    #[inline(always)]
+    fn add<const L: usize>(&self, table: &mut [[u8; L]], i: usize, first: usize, terms: Strip) {
+        let (per_strip, n) = (size_of::<Strip>() / L, self.variables);
+        if i <= first && first + per_strip <= n {
+            let run = table[(self.position)(i, first)..][..per_strip].as_flattened_mut();
+            add_into::<64>(&mut run.as_chunks_mut().0[0], &bytemuck::cast(terms));
+        } else {
+            self.add_at_edge(table, i, first, terms);
+        }
+    }
+
+    #[inline(never)]
+    fn add_at_edge<const L: usize>(
+        &self,
+        table: &mut [[u8; L]],
+        i: usize,
+        first: usize,
+        terms: Strip,
+    ) {
+        let n = self.variables;
+        for (j, term) in (first..).zip(terms.cells()) {
+            let position = match (i.min(j), i.max(j), self.constant) {
+                (low, high, _) if high < n => (self.position)(low, high),
+                // xᵢ·1 = xᵢ·xᵢ.
+                (low, high, Some(_)) if low < n && high == n => (self.position)(low, low),
+                (_, high, Some(constant)) if high == n => constant,
+                _ => continue,
+            };
+            add_into(&mut table[position], term);
+        }
+    }
+
+    /// Adds to `result` the table that x = A·x' makes of `table`: the two matrix products Aᵀ·U·A.
+    ///
+    /// `mixer` holds Aᵀ. The products run strip by strip, so that each stays in cache.
+    pub(crate) fn substitute<const L: usize>(
+        &self,
+        mixer: &Mixer,
+        table: &[[u8; L]],
+        result: &mut [[u8; L]],
+    ) {
+        let size = self.variables + usize::from(self.constant.is_some());
+        let needed = (size.div_ceil(size_of::<Strip>() / L) + 2) * mixer.size();
+        let mut scratch = SCRATCH.take();
+        if scratch.len() < needed {
+            scratch = vec![Strip::ZERO; needed];
+        }
+        Backend::current().vectorized(
+            #[inline(always)]
+            || self.multiply_twice(mixer, size, table, result, &mut scratch[..needed]),
+        );
+        wipe(&mut scratch[..needed]);
+        SCRATCH.set(scratch);
+    }
+
+    #[inline(always)]
+    fn multiply_twice<const L: usize>(
+        &self,
+        mixer: &Mixer,
+        size: usize,
+        table: &[[u8; L]],
+        result: &mut [[u8; L]],
+        scratch: &mut [Strip],
+    ) {
+        let (per_strip, height) = (size_of::<Strip>() / L, mixer.size());
+        let (input, rest) = scratch.split_at_mut(height);
+        let (output, halfway) = rest.split_at_mut(height);
+        for first in (0..size).step_by(per_strip) {
+            // U is triangular: the rows below this strip's last column are zero.
+            let input = &mut input[..(first + per_strip).next_multiple_of(8)];
+            for (i, row) in input.iter_mut().enumerate() {
+                self.read(table, i, first, row);
+            }
+            mixer.apply(input, output);
+            for (block, column) in
+                output.chunks_exact(per_strip).zip(halfway.chunks_exact_mut(height))
+            {
+                column[first..first + per_strip]
+                    .copy_from_slice(&Strip::transpose::<L>(block)[..per_strip]);
+            }
+        }
+        for (strip, input) in halfway.chunks_exact_mut(height).enumerate() {
+            let first = strip * per_strip;
+            mixer.apply(&mut input[..size.next_multiple_of(8)], output);
+            let (upper, lower) =
+                output[..size.next_multiple_of(per_strip)].split_at(first + per_strip);
+            for (i, row) in upper.iter().enumerate() {
+                self.add(result, i, first, *row);
+            }
+            // xⱼ·xᵢ is xᵢ·xⱼ, so what lies below the diagonal is folded up.
+            for (index, block) in lower.chunks_exact(per_strip).enumerate() {
+                for (cell, terms) in
+                    Strip::transpose::<L>(block).into_iter().take(per_strip).enumerate()
+                {
+                    self.add(result, first + cell, first + (index + 1) * per_strip, terms);
                 }
             }
         }
     }
-    for (strip, input) in halfway.chunks_exact_mut(height).enumerate() {
-        mixer.apply(&mut input[..n.next_multiple_of(8)], output);
-        for (cell, a) in (strip * per_strip..n).take(per_strip).enumerate() {
-            for (b, row) in output[..a].iter().enumerate() {
-                add(b, a, &row.cells()[cell]);
-            }
-            for (b, row) in (a..n).zip(&output[a..]) {
-                add(a, b, &row.cells()[cell]);
-            }
-        }
-    }
-    wipe(&mut scratch[..needed]);
-    SCRATCH.set(scratch);
 }
 
 /// A hash that is equal for two tables exactly when their polynomials span the same GF(2) space.
@@ -79,7 +159,7 @@ pub(crate) fn substitute<const L: usize>(
 /// It rewrites each coefficient in the basis of the first independent ones, which is the reduced
 /// row echelon form of the polynomials.
 pub(crate) fn span_digest<const L: usize>(mut table: Vec<[u8; L]>) -> [u8; 32] {
-    let mut span = Span::new();
+    let mut span = Span::new(8 * L);
     let basis: Vec<Vector> = (table.iter().map(|entry| Vector::from_bytes(entry)))
         .chain((0..8 * L).map(Vector::unit))
         .filter(|&vector| span.insert(vector))

@@ -33,6 +33,8 @@ pub fn run<T: Send>(
         .build()
         .context("cannot start the workers; lower ANONCERT_THREADS")?;
     let window = (WINDOW_BYTES / bytes_each.max(1)).clamp(1, 256).next_multiple_of(threads);
+    // Freeing one large block teaches glibc to keep key-sized ones, not fetch fresh pages for each.
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(4 * WINDOW_BYTES)));
     let bar = progress(activity, count);
     std::thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel::<Vec<T>>(0);

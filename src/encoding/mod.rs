@@ -5,6 +5,10 @@ pub(crate) mod ids;
 pub(crate) mod oid;
 pub(crate) mod text;
 
+use std::sync::LazyLock;
+
+use base64::Engine;
+use base64::engine::{DecodePaddingMode, GeneralPurposeConfig};
 use der::asn1::{AnyRef, OctetStringRef};
 use der::{Decode, Encode, ErrorKind};
 use zeroize::Zeroizing;
@@ -62,12 +66,49 @@ pub(crate) fn check_version(what: &'static str, version: u64) -> Result<()> {
     if version == 0 { Ok(()) } else { Err(Error::UnknownVersion { what, version }) }
 }
 
-/// RFC 7468 text, with lines of 64 characters.
-#[allow(clippy::expect_used, reason = "labels are constants, and anything in memory fits")]
-pub(crate) fn pem(label: &str, der: &[u8]) -> String {
-    pem_rfc7468::encode_string(label, pem_rfc7468::LineEnding::LF, der).expect("a valid PEM label")
+/// The fastest base64 that the processor has. It takes input with or without padding.
+pub(crate) fn base64() -> &'static impl Engine {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    type Fastest = base64::engine::Simd;
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    type Fastest = base64::engine::GeneralPurpose;
+    static ENGINE: LazyLock<Fastest> = LazyLock::new(|| {
+        let config =
+            GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent);
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        return Fastest::standard(config);
+        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+        return Fastest::new(&base64::alphabet::STANDARD, config);
+    });
+    &*ENGINE
 }
 
+/// RFC 7468 text for public data. On a key table the constant-time encoder takes ten times as long.
+pub(crate) fn pem(label: &str, der: &[u8]) -> String {
+    let digits = base64().encode(der);
+    let mut text = format!("-----BEGIN {label}-----\n");
+    text.reserve(digits.len() + digits.len() / 64 + text.len());
+    for start in (0..digits.len()).step_by(64) {
+        text.extend([&digits[start..digits.len().min(start + 64)], "\n"]);
+    }
+    text + "-----END " + label + "-----\n"
+}
+
+/// The same text, made in constant time.
+#[allow(clippy::expect_used, reason = "labels are constants, and anything in memory fits")]
 pub(crate) fn secret_pem(label: &str, der: &[u8]) -> Zeroizing<String> {
-    Zeroizing::new(pem(label, der))
+    pem_rfc7468::encode_string(label, pem_rfc7468::LineEnding::LF, der)
+        .expect("a valid PEM label")
+        .into()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn both_pem_writers_give_the_same_text() {
+        for length in [1, 2, 47, 48, 49, 96, 1000] {
+            let der: Vec<u8> = (0..length).map(|index| (index * 7) as u8).collect();
+            assert_eq!(super::pem("X509 CRL", &der), *super::secret_pem("X509 CRL", &der));
+        }
+    }
 }

@@ -4,8 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use der::Sequence;
-use der::asn1::{AnyRef, BitStringRef};
+use der::{Header, Tag};
 use rand_core::CryptoRng;
 use sha2::{Digest, Sha256};
 
@@ -13,7 +12,7 @@ use super::scheme::{Envelope, PublicScheme};
 use super::signature::SignatureAlgorithm;
 use super::{Algorithm, ExpansionSeed};
 use crate::encoding::ber::{Element, tag};
-use crate::encoding::{self, embed, encode, unwritable};
+use crate::encoding::{self, encode, unwritable};
 use crate::load::{Kind, sealed};
 use crate::{Error, Result};
 
@@ -25,17 +24,13 @@ use crate::{Error, Result};
 pub struct PublicKey(Arc<Inner>);
 
 struct Inner {
-    der: Vec<u8>,
+    /// The DER, at the end of a buffer that puts a key table on a cache line.
+    buffer: Vec<u8>,
+    start: usize,
     identifier: Range<usize>,
-    key: Range<usize>,
+    key_start: usize,
     scheme: Box<dyn PublicScheme>,
     fingerprint: OnceLock<[u8; 32]>,
-}
-
-#[derive(Sequence)]
-struct SubjectPublicKeyInfo<'a> {
-    algorithm: AnyRef<'a>,
-    key: BitStringRef<'a>,
 }
 
 impl PublicKey {
@@ -45,23 +40,38 @@ impl PublicKey {
     }
 
     pub(super) fn from_parts(identifier: &[u8], key: &[u8]) -> Result<Self> {
-        Self::assemble(
-            identifier,
-            key,
-            Algorithm::from_identifier(identifier)?.decode_public(identifier, key)?,
-        )
+        let scheme = Algorithm::from_identifier(identifier)?.decode_public(identifier, key)?;
+        Self::build(identifier, key.len(), scheme, |bytes| bytes.copy_from_slice(key))
     }
 
-    /// For key bytes that are known to suit `scheme`.
-    pub(super) fn assemble(
+    /// Has `fill` write a key that suits `scheme` into its zeroed place in the DER, to save a copy.
+    pub(super) fn build(
         identifier: &[u8],
-        key: &[u8],
+        key_len: usize,
         scheme: Box<dyn PublicScheme>,
+        fill: impl FnOnce(&mut [u8]),
     ) -> Result<Self> {
-        let bits = BitStringRef::from_bytes(key).map_err(unwritable)?;
-        let der = encode(&SubjectPublicKeyInfo { algorithm: embed(identifier)?, key: bits })?;
-        let (identifier, key) = locate(&der)?;
-        Ok(Self(Arc::new(Inner { der, identifier, key, scheme, fingerprint: OnceLock::new() })))
+        const CACHE_LINE: usize = 64;
+        let header =
+            |tag, length: usize| encode(&Header::new(tag, length.try_into().map_err(unwritable)?));
+        let bits = header(Tag::BitString, 1 + key_len)?;
+        let outer = header(Tag::Sequence, identifier.len() + bits.len() + 1 + key_len)?;
+        let prefix = [&outer, identifier, &bits, &[0]].concat();
+        let mut buffer = vec![0; CACHE_LINE + prefix.len() + key_len];
+        let start = (buffer.as_ptr().addr() + prefix.len()).wrapping_neg() % CACHE_LINE;
+        let key_start = start + prefix.len();
+        buffer.truncate(key_start + key_len);
+        buffer[start..key_start].copy_from_slice(&prefix);
+        fill(&mut buffer[key_start..]);
+        let identifier = start + outer.len()..start + outer.len() + identifier.len();
+        Ok(Self(Arc::new(Inner {
+            buffer,
+            start,
+            identifier,
+            key_start,
+            scheme,
+            fingerprint: OnceLock::new(),
+        })))
     }
 
     /// Its algorithm.
@@ -71,12 +81,12 @@ impl PublicKey {
 
     /// The DER SubjectPublicKeyInfo.
     pub fn as_der(&self) -> &[u8] {
-        &self.0.der
+        &self.0.buffer[self.0.start..]
     }
 
     /// The key without its algorithm: the content of the BIT STRING.
     pub fn as_raw(&self) -> &[u8] {
-        &self.0.der[self.0.key.clone()]
+        &self.0.buffer[self.0.key_start..]
     }
 
     /// PEM with the label `PUBLIC KEY`.
@@ -123,7 +133,7 @@ impl PublicKey {
     }
 
     pub(super) fn identifier(&self) -> &[u8] {
-        &self.0.der[self.0.identifier.clone()]
+        &self.0.buffer[self.0.identifier.clone()]
     }
 
     pub(crate) fn signs_with(&self) -> Result<SignatureAlgorithm> {
@@ -165,23 +175,17 @@ impl PublicKey {
     }
 }
 
-/// Where the AlgorithmIdentifier and the key bytes are.
-fn locate(der: &[u8]) -> Result<(Range<usize>, Range<usize>)> {
-    let mut fields = Element::whole(der, tag::SEQUENCE, "the public key")?.children();
-    let identifier = fields.expect(tag::SEQUENCE, "the key's algorithm")?;
-    let bits = fields.only(tag::BIT_STRING, "the key's bits")?;
-    if bits.content.first() != Some(&0) {
-        return Err(bits.malformed("a key is a whole number of bytes"));
-    }
-    Ok((identifier.range(), bits.content_range().start + 1..bits.content_range().end))
-}
-
 impl sealed::Decode for PublicKey {
     const KIND: Kind = Kind::PublicKey;
 
     fn decode(der: &[u8]) -> Result<Self> {
-        let (identifier, key) = locate(der)?;
-        Self::from_parts(&der[identifier], &der[key])
+        let mut fields = Element::whole(der, tag::SEQUENCE, "the public key")?.children();
+        let identifier = fields.expect(tag::SEQUENCE, "the key's algorithm")?;
+        let bits = fields.only(tag::BIT_STRING, "the key's bits")?;
+        match bits.content {
+            [0, key @ ..] => Self::from_parts(identifier.raw, key),
+            _ => Err(bits.malformed("a key is a whole number of bytes")),
+        }
     }
 }
 

@@ -56,7 +56,12 @@ impl Private {
         };
         let key = Deserializable::from_bytes(seed).map_err(wrong_size)?;
         let raw = XWing::sk_to_pk(&key).to_bytes();
-        let public = PublicKey::assemble(&Algorithm::XWing.identifier()?, &raw, Box::new(Public))?;
+        let public = PublicKey::build(
+            &Algorithm::XWing.identifier()?,
+            raw.len(),
+            Box::new(Public),
+            |key| key.copy_from_slice(&raw),
+        )?;
         Ok(Self { seed: seed.to_vec().into(), key, public })
     }
 

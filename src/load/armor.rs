@@ -1,9 +1,7 @@
 //! Text forms: PEM as it is found in practice, and bare base64.
 
-use std::sync::LazyLock;
-
 use base64::Engine;
-use base64::engine::{DecodePaddingMode, GeneralPurposeConfig};
+
 use memchr::memmem;
 
 use super::Kind;
@@ -147,17 +145,8 @@ fn drop_filler(text: &mut [u8]) -> usize {
 }
 
 fn decode_digits(digits: &[u8]) -> Result<Secret> {
-    const CONFIG: GeneralPurposeConfig =
-        GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent);
-    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-    static ENGINE: LazyLock<base64::engine::Simd> =
-        LazyLock::new(|| base64::engine::Simd::standard(CONFIG));
-    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-    static ENGINE: LazyLock<base64::engine::GeneralPurpose> =
-        LazyLock::new(|| base64::engine::GeneralPurpose::new(&base64::alphabet::STANDARD, CONFIG));
-
     let mut bytes = Secret::zeroed(base64::decoded_len_estimate(digits.len()));
-    let length = ENGINE.decode_slice(digits, &mut bytes).map_err(|error| {
+    let length = crate::encoding::base64().decode_slice(digits, &mut bytes).map_err(|error| {
         let cause = match error {
             base64::DecodeSliceError::DecodeError(base64::DecodeError::InvalidByte(
                 offset,

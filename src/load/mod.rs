@@ -43,6 +43,11 @@ enum Place {
 }
 
 impl Block {
+    /// Lets a type that keeps its encoding take `der` without a copy.
+    pub(crate) fn owning(kind: Kind, der: Vec<u8>) -> Self {
+        Self { kind, der: Ok(der.into()), place: None, distrusted: false }
+    }
+
     /// What it holds, judged by its structure.
     pub fn kind(&self) -> Kind {
         self.kind

@@ -4,12 +4,12 @@ use std::fmt;
 
 use const_oid::ObjectIdentifier;
 use der::asn1::{AnyRef, OctetStringRef};
-use der::{Decode, Encode, Sequence};
+use der::{Decode, Encode, EncodeValue, FixedTag, Length, Sequence, Tag, Writer};
 use rand_core::CryptoRng;
 use zeroize::Zeroizing;
 
 use crate::algebra::Secret;
-use crate::encoding::{self, check_version, decode, embed, encode, ids, octets};
+use crate::encoding::{self, check_version, decode, encode, ids, octets};
 use crate::keys::Envelope;
 use crate::load::{Block, Kind, sealed};
 use crate::{Error, Oid, PrivateKey, PublicKey, Result};
@@ -72,8 +72,25 @@ struct Frame<'a> {
     body: AnyRef<'a>,
 }
 
+/// A `Frame` whose body is written straight into it, with no copy between.
+struct NewFrame<'a, T>(ObjectIdentifier, &'a T);
+
+impl<T> FixedTag for NewFrame<'_, T> {
+    const TAG: Tag = Tag::Sequence;
+}
+
+impl<T: Encode> EncodeValue for NewFrame<'_, T> {
+    fn value_len(&self) -> der::Result<Length> {
+        self.0.encoded_len()? + 0u8.encoded_len()? + self.1.encoded_len()?
+    }
+
+    fn encode_value(&self, writer: &mut impl Writer) -> der::Result<()> {
+        self.0.encode(writer).and_then(|()| 0u8.encode(writer)).and_then(|()| self.1.encode(writer))
+    }
+}
+
 pub(crate) fn encode_frame(kind: ObjectIdentifier, body: &impl Encode) -> Result<Vec<u8>> {
-    encode(&Frame { kind, version: 0, body: embed(&Secret::from(encode(body)?))? })
+    encode(&NewFrame(kind, body))
 }
 
 fn read_frame(der: &[u8]) -> Result<(ObjectIdentifier, &[u8])> {
@@ -188,9 +205,8 @@ impl Message {
     /// A batch file is messages laid end to end, and this is how to walk it.
     pub fn peek_len(start: &[u8]) -> Option<usize> {
         let mut reader = der::SliceReader::new(start).ok()?;
-        let header = der::Header::decode(&mut reader)
-            .ok()
-            .filter(|header| header.tag() == der::Tag::Sequence)?;
+        let header =
+            der::Header::decode(&mut reader).ok().filter(|header| header.tag() == Tag::Sequence)?;
         let header_len = u32::from(der::Reader::position(&reader)) as usize;
         let is_ours = start.get(header_len + 2..)?.starts_with(ids::message_arc());
         header_len.checked_add(u32::from(header.length()) as usize).filter(|_| is_ours)

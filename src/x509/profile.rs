@@ -87,7 +87,7 @@ pub(crate) fn departure(certificate: &Certificate, extensions: &Extensions) -> O
         ));
     }
     let key = certificate.public_key().ok().filter(|key| !key.algorithm().modes().is_empty());
-    let own_key_id = key.and_then(|key| key_id(key).ok());
+
     let purposes_fit = match &extensions.purposes[..] {
         [first, rest @ ..] => {
             *first == ids::PURPOSE_ANONYMOUS
@@ -121,10 +121,6 @@ pub(crate) fn departure(certificate: &Certificate, extensions: &Extensions) -> O
             "its validity is not on whole hours",
         ),
         (key.is_some(), "its key belongs to no suite"),
-        (
-            extensions.subject_key_id.as_deref() == own_key_id.as_ref().map(OctetString::as_bytes),
-            "its key identifier is not the hash of its key",
-        ),
         (certificate.signed().is_der(), "it is not DER"),
     ];
     rules.into_iter().find(|(holds, _)| !holds).map(|(_, departure)| departure.into())

@@ -113,27 +113,26 @@ macro_rules! kernels {
             const BYTES: usize = size_of::<$register>();
             const PER_STRIP: usize = size_of::<Strip>() / BYTES;
 
-            /// Multiplies the registers `first`, `first + step`, … by the grid of blocks.
+            /// Multiplies the registers `first`, `first + STEP`, … by the grid of blocks.
             #[inline]
             #[target_feature(enable = $features)]
-            fn multiply(
+            fn multiply<const STEP: usize>(
                 blocks: &[u64],
                 columns: usize,
                 input: &[$register],
                 output: &mut [$register],
                 first: usize,
-                step: usize,
             ) {
                 let bands = blocks.as_chunks::<8>().0.chunks_exact(columns);
-                for (band, output) in bands.zip(output.chunks_exact_mut(8 * step)) {
+                for (band, output) in bands.zip(output.chunks_exact_mut(8 * STEP)) {
                     let mut sums = [$splat(0); 8];
-                    for (blocks, input) in band.iter().zip(input.chunks_exact(step)) {
+                    for (blocks, input) in band.iter().zip(input.chunks_exact(STEP)) {
                         for (sum, &block) in sums.iter_mut().zip(blocks) {
                             *sum = $xor(*sum, $affine(input[first], $splat(block as i64), 0));
                         }
                     }
                     for (row, sum) in sums.into_iter().enumerate() {
-                        output[row * step + first] = sum;
+                        output[row * STEP + first] = sum;
                     }
                 }
             }
@@ -171,16 +170,33 @@ macro_rules! kernels {
             #[inline]
             #[target_feature(enable = $features)]
             fn transpose_bytes(registers: &mut [$register]) {
+                // Written out, so that the four rounds stay in registers.
+                macro_rules! interleave {
+                    ($rows:expr) => {{
+                        let [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p] = $rows;
+                        let (low, high) = ($interleave_low, $interleave_high);
+                        [
+                            low(a, i),
+                            high(a, i),
+                            low(b, j),
+                            high(b, j),
+                            low(c, k),
+                            high(c, k),
+                            low(d, l),
+                            high(d, l),
+                            low(e, m),
+                            high(e, m),
+                            low(f, n),
+                            high(f, n),
+                            low(g, o),
+                            high(g, o),
+                            low(h, p),
+                            high(h, p),
+                        ]
+                    }};
+                }
                 for group in registers.as_chunks_mut::<16>().0 {
-                    let mut rows = *group;
-                    for _ in 0..4 {
-                        let before = rows;
-                        for row in 0..8 {
-                            rows[2 * row] = $interleave_low(before[row], before[row + 8]);
-                            rows[2 * row + 1] = $interleave_high(before[row], before[row + 8]);
-                        }
-                    }
-                    *group = rows;
+                    *group = interleave!(interleave!(interleave!(interleave!(*group))));
                 }
             }
 
@@ -190,10 +206,10 @@ macro_rules! kernels {
                 input: &mut [$register],
                 output: &mut [$register],
             ) {
-                let step = 8 * PER_STRIP;
+                const STEP: usize = 8 * PER_STRIP;
                 transpose_bits(input);
-                for first in 0..step {
-                    multiply(blocks, output.len() / step, input, output, first, step);
+                for first in 0..STEP {
+                    multiply::<STEP>(blocks, output.len() / STEP, input, output, first);
                 }
                 transpose_bits(output);
             }
@@ -206,7 +222,7 @@ macro_rules! kernels {
                 output: &mut [$register],
             ) {
                 for first in 0..PER_STRIP {
-                    multiply(blocks, columns, input, output, first, PER_STRIP);
+                    multiply::<PER_STRIP>(blocks, columns, input, output, first);
                 }
             }
 
@@ -215,19 +231,21 @@ macro_rules! kernels {
                 let (mut planes, mut images) = ([$splat(0); L], [$splat(0); L]);
                 for chunk in entries.chunks_mut(BYTES) {
                     let lanes: &mut [[u8; 16]] = cast_slice_mut(&mut planes);
-                    for (index, entry) in chunk.iter().enumerate() {
-                        for (half, bytes) in entry.as_chunks().0.iter().enumerate() {
-                            lanes[half * BYTES + index] = *bytes;
-                        }
+                    for (half, lanes) in lanes.chunks_exact_mut(BYTES).enumerate() {
+                        lanes
+                            .iter_mut()
+                            .zip(chunk.iter())
+                            .for_each(|(lane, entry)| *lane = entry.as_chunks().0[half]);
                     }
                     transpose_bytes(&mut planes);
-                    multiply(blocks, L, &planes, &mut images, 0, 1);
+                    multiply::<1>(blocks, L, &planes, &mut images, 0);
                     transpose_bytes(&mut images);
                     let lanes: &[[u8; 16]] = cast_slice(&images);
-                    for (index, entry) in chunk.iter_mut().enumerate() {
-                        for (half, bytes) in entry.as_chunks_mut().0.iter_mut().enumerate() {
-                            *bytes = lanes[half * BYTES + index];
-                        }
+                    for (half, lanes) in lanes.chunks_exact(BYTES).enumerate() {
+                        lanes
+                            .iter()
+                            .zip(chunk.iter_mut())
+                            .for_each(|(lane, entry)| entry.as_chunks_mut().0[half] = *lane);
                     }
                 }
                 wipe(&mut images);

@@ -29,6 +29,19 @@ pub(crate) struct Strip([u64; 8]);
 impl Strip {
     pub(crate) const ZERO: Self = Self([0; 8]);
 
+    /// Transposes a square block of cells of `L` = 16 or 32 bytes: four strips, or the first two.
+    #[inline(always)]
+    pub(crate) fn transpose<const L: usize>(block: &[Self]) -> [Self; 4] {
+        let (words, block) = (L / 8, &block[..size_of::<Self>() / L]);
+        let mut columns = [Self::ZERO; 4];
+        for (cell, column) in columns[..block.len()].iter_mut().enumerate() {
+            for (index, word) in column.0.iter_mut().enumerate() {
+                *word = block[index / words].0[cell * words + index % words];
+            }
+        }
+        columns
+    }
+
     #[inline(always)]
     pub(crate) fn cells<const L: usize>(&self) -> &[[u8; L]] {
         bytemuck::bytes_of(self).as_chunks().0

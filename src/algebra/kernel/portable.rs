@@ -1,5 +1,7 @@
 //! The kernels in plain Rust. The tests hold every other kernel to these.
 
+use std::hint::black_box;
+
 use super::Strip;
 use crate::algebra::gf2::Vector;
 use crate::algebra::gf16::Row;
@@ -66,7 +68,7 @@ pub(super) fn map_entries<const L: usize>(columns: &[Vector], entries: &mut [[u8
 /// Each bit of each element as 0 or −1. Read back from memory, a mask cannot become a branch.
 pub(super) fn masks(elements: &[u8]) -> Secret<[i8; 4]> {
     let masks = |&element: &u8| std::array::from_fn(|bit| (element << (7 - bit)) as i8 >> 7);
-    std::hint::black_box(elements.iter().map(masks).collect::<Vec<_>>()).into()
+    black_box(elements.iter().map(masks).collect::<Vec<_>>()).into()
 }
 
 /// Σ factor · row, by Horner's rule over the four bits of the factors.

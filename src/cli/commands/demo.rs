@@ -144,8 +144,8 @@ impl Demo {
             let (credential, sizes) = parties.obtain(&request, tickets[index], &pending, time)?;
             let file = format!("{:04}.pem", tickets[index].number + 1);
             let (certificate, key) = (credential.certificate.to_pem(), credential.key.to_pem());
-            output::write_one_of_many(&keys.join(&file), key.as_bytes(), Access::Secret)?;
-            output::write_one_of_many(&certs.join(&file), certificate.as_bytes(), Access::Public)?;
+            output::write_disposable(&keys.join(&file), key.as_bytes(), Access::Secret)?;
+            output::write_disposable(&certs.join(&file), certificate.as_bytes(), Access::Public)?;
             try_out(&verifier, &certificate, &key, time)
                 .with_context(|| name(&certs.join(&file)))?;
             Ok(sizes)
@@ -155,7 +155,6 @@ impl Demo {
             sizes = done.into_iter().fold(sizes, Sizes::max);
             Ok(())
         })?;
-        [&certs, &keys].into_iter().try_for_each(|directory| output::sync_directory(directory))?;
         self.report(mode, validity, w1.as_der().len(), sizes)
     }
 

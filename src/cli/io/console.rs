@@ -1,7 +1,7 @@
 //! Reports on standard output, complaints on standard error, and the exit status.
 
 use std::fmt::{self, Display};
-use std::io::{ErrorKind, Write};
+use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
@@ -103,7 +103,12 @@ impl Format {
 
     /// Starts a report of many things, which is one JSON array.
     pub fn list(self) -> List {
-        List { format: self, is_empty: true }
+        List {
+            format: self,
+            is_empty: true,
+            unwritten: String::new(),
+            is_watched: std::io::stdout().is_terminal(),
+        }
     }
 }
 
@@ -111,6 +116,8 @@ impl Format {
 pub struct List {
     format: Format,
     is_empty: bool,
+    unwritten: String,
+    is_watched: bool,
 }
 
 impl List {
@@ -119,15 +126,22 @@ impl List {
         let separator = if std::mem::take(&mut self.is_empty) { "[" } else { "," };
         let entry =
             if self.format.json { format!("{separator}\n{json:#}") } else { format!("{text}\n") };
-        if entry == "\n" { Ok(()) } else { write(entry.as_bytes()) }
+        if entry != "\n" {
+            self.unwritten += &entry;
+        }
+        if self.is_watched || self.unwritten.len() > 1 << 16 {
+            write(std::mem::take(&mut self.unwritten).as_bytes())?;
+        }
+        Ok(())
     }
 
     pub fn finish(self) -> Result<()> {
-        match (self.format.json, self.is_empty) {
-            (false, _) => Ok(()),
-            (true, true) => write(b"[]\n"),
-            (true, false) => write(b"\n]\n"),
-        }
+        let end = match (self.format.json, self.is_empty) {
+            (false, _) => "",
+            (true, true) => "[]\n",
+            (true, false) => "\n]\n",
+        };
+        write((self.unwritten + end).as_bytes())
     }
 }
 

@@ -110,12 +110,15 @@ impl NewFile {
 
     pub fn commit(self, replace: bool) -> Result<()> {
         let directory = parent(&self.path).to_owned();
-        self.rename(replace).and_then(|()| sync_directory(&directory))
+        self.sync().and_then(|()| self.rename(replace)).and_then(|()| sync_directory(&directory))
+    }
+
+    fn sync(&self) -> Result<()> {
+        self.partial.as_file().sync_all().with_context(|| unwritable(&self.path))
     }
 
     fn rename(self, replace: bool) -> Result<()> {
         let Self { partial, path } = self;
-        partial.as_file().sync_all().with_context(|| unwritable(&path))?;
         match if replace { partial.persist(&path) } else { partial.persist_noclobber(&path) } {
             Ok(_) => Ok(()),
             Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => {
@@ -140,6 +143,12 @@ pub fn write(path: &Path, bytes: &[u8], access: Access, replace: bool) -> Result
 
 /// Writes one of many new files. The caller sweeps the directory before, and syncs it after.
 pub fn write_one_of_many(path: &Path, bytes: &[u8], access: Access) -> Result<()> {
+    let mut file = NewFile::in_batch(path, access)?;
+    file.write(bytes).and_then(|()| file.sync()).and_then(|()| file.rename(false))
+}
+
+/// The same without waiting for the disk, for files that nobody would miss after a power cut.
+pub fn write_disposable(path: &Path, bytes: &[u8], access: Access) -> Result<()> {
     let mut file = NewFile::in_batch(path, access)?;
     file.write(bytes).and_then(|()| file.rename(false))
 }

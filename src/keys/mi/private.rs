@@ -8,11 +8,11 @@ use rand_core::CryptoRng;
 use zeroize::Zeroizing;
 
 use super::{
-    Expansion, MiParameters, Public, check_vectors, digest, envelope, read_vector, table,
-    write_vector,
+    Expansion, MiParameters, Public, check_vectors, digest, envelope, read_vector, write_vector,
 };
 use crate::algebra::Secret;
-use crate::algebra::gf2::{AffineMap, Matrix, Span, Vector};
+use crate::algebra::elimination::Span;
+use crate::algebra::gf2::{AffineMap, Matrix, Vector};
 use crate::encoding::{decode, encode, octets};
 use crate::keys::scheme::PrivateScheme;
 use crate::{Algorithm, Error, ExpansionSeed, PrivateKey, PublicKey, Result};
@@ -50,7 +50,7 @@ impl<'a> EncodedMap<'a> {
         let (bytes, width) = (self.matrix.as_bytes(), n.div_ceil(8));
         check_vectors("a matrix of the MI private key", n, n, bytes)?;
         let matrix = Matrix::from_fn(n, |row| Vector::from_bytes(&bytes[row * width..][..width]));
-        let mut span = Span::new();
+        let mut span = Span::new(n);
         if !matrix.rows().iter().all(|&row| span.insert(row)) {
             return Err(singular());
         }
@@ -94,11 +94,7 @@ impl Private {
     /// M₁∘K∘M₂.
     fn derive_public(&self) -> Result<PublicKey> {
         let (output, input) = (invert(&self.output_inverse)?, invert(&self.input_inverse)?);
-        let parameters = &self.parameters;
-        Public::key(
-            parameters,
-            &table::compose(parameters.degree(), &output, parameters.central_table(), Some(&input)),
-        )
+        Public::composed(&self.parameters, &output, self.parameters.central_table(), Some(&input))
     }
 }
 

@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 use super::{
     Expansion, MiParameters, check_vectors, digest, envelope, read_vector, table, write_vector,
 };
-use crate::algebra::gf2::Vector;
+use crate::algebra::gf2::{AffineMap, Vector};
 use crate::keys::scheme::{Envelope, PublicScheme};
 use crate::keys::signature::SignatureAlgorithm;
 use crate::{Algorithm, Error, ExpansionSeed, PublicKey, Result};
@@ -19,8 +19,21 @@ impl Public {
         check_vectors("the MI key's table", n, table::entries(n), key).map(|()| Self(parameters))
     }
 
-    pub(super) fn key(parameters: &MiParameters, table: &[u8]) -> Result<PublicKey> {
-        PublicKey::assemble(parameters.identifier(), table, Box::new(Self(parameters.clone())))
+    /// The key of `output ∘ table ∘ input`.
+    pub(super) fn composed(
+        parameters: &MiParameters,
+        output: &AffineMap,
+        table: &[u8],
+        input: Option<&AffineMap>,
+    ) -> Result<PublicKey> {
+        PublicKey::build(
+            parameters.identifier(),
+            table.len(),
+            Box::new(Self(parameters.clone())),
+            |result| {
+                table::compose(parameters.degree(), output, table, input, result);
+            },
+        )
     }
 }
 
@@ -50,7 +63,7 @@ impl PublicScheme for Public {
     fn expand(&self, key: &[u8], seed: &ExpansionSeed, index: u64) -> Result<PublicKey> {
         let n = self.0.degree();
         let Expansion { output, input } = Expansion::draw(n, seed, index);
-        Self::key(&self.0, &table::compose(n, &output, key, input.as_ref()))
+        Self::composed(&self.0, &output, key, input.as_ref())
     }
 
     fn seal(

@@ -5,7 +5,7 @@
 use crate::algebra::Secret;
 use crate::algebra::gf2::{AffineMap, Matrix, Vector};
 use crate::algebra::kernel::{Backend, Mixer, map_entries};
-use crate::algebra::quadratic::{self, add_into, substitute};
+use crate::algebra::quadratic::{self, Layout, add_into};
 
 pub(super) fn entries(n: usize) -> usize {
     1 + n * (n + 1) / 2
@@ -38,8 +38,8 @@ pub(super) fn evaluate(n: usize, table: &[u8], point: Vector) -> Vector {
         }
         Vector::from_bytes(&sum)
     }
-    let mut ones = Secret::zeroed(n);
-    let count = ones.iter_mut().zip(point.ones()).map(|(slot, index)| *slot = index).count();
+    let (mut ones, mut count) = (Secret::zeroed(n), 0);
+    point.for_each_one(|index| (ones[count], count) = (index, count + 1));
     match n.div_ceil(8) {
         16 => sum::<16>(n, &ones[..count], |index| table.as_chunks().0[index]),
         32 => sum::<32>(n, &ones[..count], |index| table.as_chunks().0[index]),
@@ -58,18 +58,16 @@ fn widen<const L: usize>(n: usize, table: &[u8]) -> Vec<[u8; L]> {
     table.chunks_exact(n.div_ceil(8)).map(padded).collect()
 }
 
-/// The table of `output ∘ table ∘ input`, from the coefficients alone.
+/// Writes the table of `output ∘ table ∘ input` into a zeroed `result`, from the coefficients alone.
 pub(super) fn compose(
     n: usize,
     output: &AffineMap,
     table: &[u8],
     input: Option<&AffineMap>,
-) -> Vec<u8> {
-    if n <= 128 {
-        compose_in::<16>(n, output, table, input)
-    } else {
-        compose_in::<32>(n, output, table, input)
-    }
+    result: &mut [u8],
+) {
+    let compose = if n <= 128 { compose_in::<16> } else { compose_in::<32> };
+    compose(n, output, table, input, result);
 }
 
 /// The kernels take entries of `L` bytes, which the named parameter sets have already.
@@ -78,43 +76,41 @@ fn compose_in<const L: usize>(
     output: &AffineMap,
     table: &[u8],
     input: Option<&AffineMap>,
-) -> Vec<u8> {
+    result: &mut [u8],
+) {
+    let run = |table: &[[u8; L]], result: &mut [[u8; L]]| {
+        match input {
+            Some(input) => change_variables(n, table, input, result),
+            None => result.copy_from_slice(table),
+        }
+        map_entries(Backend::current(), &output.matrix, result);
+        add_into(&mut result[0], &padded(&output.offset.to_bytes()[..L]));
+    };
     let width = n.div_ceil(8);
-    let widened = (width != L).then(|| widen::<L>(n, table));
-    let table = widened.as_deref().unwrap_or(table.as_chunks().0);
-    let mut result =
-        input.map_or_else(|| table.to_vec(), |input| change_variables(n, table, input));
-    map_entries(Backend::current(), &output.matrix, &mut result);
-    add_into(&mut result[0], &padded(&output.offset.to_bytes()[..L]));
     if width == L {
-        result.into_flattened()
-    } else {
-        result.iter().flat_map(|entry| &entry[..width]).copied().collect()
+        return run(table.as_chunks().0, result.as_chunks_mut().0);
     }
+    let mut wide = vec![[0; L]; entries(n)];
+    run(&widen(n, table), &mut wide);
+    result
+        .chunks_exact_mut(width)
+        .zip(wide)
+        .for_each(|(vector, entry)| vector.copy_from_slice(&entry[..width]));
 }
 
-/// An extra variable xₙ = 1 makes the affine map linear, and the constant the entry of xₙ·xₙ.
+/// The offset is the column of the extra variable xₙ = 1.
 fn change_variables<const L: usize>(
     n: usize,
     table: &[[u8; L]],
     input: &AffineMap,
-) -> Vec<[u8; L]> {
+    result: &mut [[u8; L]],
+) {
     let linear = Matrix::from_fn(n + 1, |i| {
         let row = input.matrix.rows().get(i).copied().unwrap_or_default();
         if i == n || input.offset.bit(i) { row ^ Vector::unit(n) } else { row }
     });
-    let mixer = Mixer::gf2(Backend::current(), &linear.transposed());
-    let mut result = vec![[0; L]; entries(n)];
-    let coefficient = |i, j| match (i < n, j < n) {
-        (_, true) => table[row_start(n, i) + j],
-        (true, false) => [0; L],
-        (false, false) => table[0],
-    };
-    substitute(&mixer, n + 1, coefficient, |a, b, term| {
-        let position = if a < n { row_start(n, a) + if b < n { b } else { a } } else { 0 };
-        add_into(&mut result[position], term);
-    });
-    result
+    let layout = Layout { variables: n, position: |i, j| row_start(n, i) + j, constant: Some(0) };
+    layout.substitute(&Mixer::gf2(Backend::current(), &linear.transposed()), table, result);
 }
 
 pub(super) fn span_digest(n: usize, table: &[u8]) -> [u8; 32] {

@@ -1,10 +1,10 @@
 //! The public map P as a table, with one 32-byte entry for each xᵢ·xⱼ.
 
-use super::{Image, M, N, Point};
+use super::{Image, M, N, Point, Public};
 use crate::algebra::gf2::{Matrix, Vector};
 use crate::algebra::gf16::{self, column};
 use crate::algebra::kernel::{Backend, Factors, Mixer, map_entries};
-use crate::algebra::quadratic::{add_into, substitute};
+use crate::algebra::quadratic::{Layout, add_into};
 use crate::algebra::{Secret, Source};
 use crate::{Algorithm, PublicKey, Result};
 
@@ -56,14 +56,18 @@ impl Substitution {
     /// The key of P(T·x), in constant time.
     pub(super) fn apply(&self, table: &[Entry]) -> Result<PublicKey> {
         let mixer = Mixer::gf16(Backend::current(), N, N, |row, column| self.0[column].get(row));
-        let mut result = vec![[0; 32]; ENTRIES];
-        substitute(
-            &mixer,
-            N,
-            |i, j| table[position(i, j)],
-            |a, b, term| add_into(&mut result[position(a, b)], term),
-        );
-        PublicKey::from_raw(&Algorithm::UovIs, result.as_flattened())
+        PublicKey::build(
+            &Algorithm::UovIs.identifier()?,
+            size_of_val(table),
+            Box::new(Public),
+            |result| {
+                Layout { variables: N, position, constant: None }.substitute(
+                    &mixer,
+                    table,
+                    result.as_chunks_mut().0,
+                );
+            },
+        )
     }
 
     /// Replaces each point x by T⁻¹·x. False only if T were singular.
