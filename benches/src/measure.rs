@@ -1,0 +1,44 @@
+//! Timing two things in turns, so that a change in the machine's speed hits both alike.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+pub fn heading(title: &str) {
+    println!("\n## {title}\n\n| Work | Ours | Peer | Ratio | Target |\n|---|---|---|---|---|");
+}
+
+/// Seconds for one call, as the mean over 20 ms.
+pub fn seconds<T>(mut work: impl FnMut() -> T) -> f64 {
+    let (start, mut calls) = (Instant::now(), 0);
+    while start.elapsed() < Duration::from_millis(20) {
+        for _ in 0..=calls / 8 {
+            black_box(work());
+            calls += 1;
+        }
+    }
+    start.elapsed().as_secs_f64() / f64::from(calls)
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn duration(seconds: f64) -> String {
+    format!("{:.1?}", Duration::from_secs_f64(seconds))
+}
+
+/// Prints the medians of `rounds` pairs of (ours, peer), and their ratio.
+pub fn row(work: &str, target: Option<f64>, rounds: usize, mut pair: impl FnMut() -> Result<(f64, f64)>) -> Result<()> {
+    let (ours, peer): (Vec<_>, Vec<_>) = (0..rounds).map(|_| pair()).collect::<Result<_>>()?;
+    let (ours, peer) = (median(ours), median(peer));
+    let verdict = target.map_or(String::new(), |target| format!("{target}×{}", if ours / peer > target { " MISSED" } else { "" }));
+    println!("| {work} | {} | {} | {:.2}× | {verdict} |", duration(ours), duration(peer), ours / peer);
+    Ok(())
+}
+
+pub fn compare<A, B>(work: &str, target: Option<f64>, mut ours: impl FnMut() -> A, mut peer: impl FnMut() -> B) -> Result<()> {
+    row(work, target, 21, || Ok((seconds(&mut ours), seconds(&mut peer))))
+}

@@ -1,0 +1,85 @@
+//! Running the command in a scratch directory, and what each run costs.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use tempfile::TempDir;
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub wall: f64,
+    /// User and system time, over all threads.
+    pub cpu: f64,
+    pub peak_mb: f64,
+}
+
+fn children_cpu() -> f64 {
+    // SAFETY: zero is a valid `rusage`, and the call only fills it in.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_CHILDREN, &mut usage);
+        usage
+    };
+    [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum()
+}
+
+pub struct Scratch(TempDir);
+
+impl Scratch {
+    pub fn new() -> Result<Self> {
+        Ok(Self(tempfile::tempdir()?))
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// The files in a subdirectory, as words for a command line.
+    pub fn files(&self, folder: &str) -> Result<String> {
+        let names = std::fs::read_dir(self.path(folder))?.map(|entry| Ok(format!("{folder}/{} ", entry?.file_name().display())));
+        names.collect()
+    }
+
+    /// Runs a line of words, in which `anoncert` stands for the command that was just built.
+    pub fn run(&self, line: &str) -> Result<Cost> {
+        let anoncert = std::env::var("ANONCERT").context("start the benchmarks with benches/run")?;
+        let words = line.split_whitespace().map(|word| if word == "anoncert" { &anoncert } else { word });
+        // GNU time, because a direct child would count this process's memory as its own.
+        let mut command = Command::new("/usr/bin/time");
+        command.args(["--format=%M", "--output=peak"]).args(words).current_dir(&self.0).stdout(Stdio::null());
+        let (cpu, start) = (children_cpu(), Instant::now());
+        let output = command.output()?;
+        let (wall, cpu) = (start.elapsed().as_secs_f64(), children_cpu() - cpu);
+        ensure!(output.status.success(), "{line:.80}: {}", String::from_utf8_lossy(&output.stderr));
+        Ok(Cost { wall, cpu, peak_mb: std::fs::read_to_string(self.path("peak"))?.trim().parse::<f64>()? * 1024.0 / 1e6 })
+    }
+}
+
+/// The steps of `batch`, in order.
+pub const STEPS: [&str; 6] = ["device request", "ra accept", "ra batch", "ca issue", "ra route", "device accept"];
+
+/// Takes one device's request through new parties. The CA signs with P-256; the rest is the default.
+pub fn batch(suite: &str, periods: u32, per_period: u32, prefix: &str) -> Result<(Scratch, Vec<Cost>)> {
+    let scratch = Scratch::new()?;
+    for line in [
+        "ca init ca --alg p256",
+        "ra init ra",
+        "ca certify-ra ca ra/application.pem --out ra.pub",
+        "ra install ra --ra ra.pub --ca ca/ca.pub",
+        &format!("device init car --suite {suite} --ca ca/ca.pub --ra ra.pub"),
+    ] {
+        scratch.run(&format!("anoncert {line}"))?;
+    }
+    let step = |index: usize, arguments: &str| scratch.run(&format!("{prefix} anoncert {} {arguments}", STEPS[index]));
+    let costs = vec![
+        step(0, &format!("car --periods {periods} --per-period {per_period} --out request.pem"))?,
+        step(1, "ra request.pem")?,
+        step(2, "ra --out items.der")?,
+        step(3, "ca items.der --out answers.der")?,
+        step(4, "ra answers.der --out outbox")?,
+        step(5, &format!("car {}", scratch.files("outbox")?))?,
+    ];
+    Ok((scratch, costs))
+}
