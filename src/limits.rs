@@ -14,8 +14,8 @@ pub const LIST_MEMBERS: usize = 16_384;
 pub const CRL_ENTRIES: usize = 2_000_000;
 /// Certificates in one path, the trust anchor included.
 pub const PATH_LENGTH: usize = 32;
-/// Steps in verifying one certificate. Trying an issuer is a step, as is a share of a large
-/// set of constraints.
+/// Steps in verifying one certificate. Trying an issuer is a step, and large certificates,
+/// CRLs and sets of constraints count for more.
 pub const PATH_STEPS: usize = 1_000;
 /// Certificates that one request can ask for.
 pub const REQUEST_CERTIFICATES: usize = 20_000;

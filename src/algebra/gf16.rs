@@ -28,7 +28,7 @@ pub(crate) fn nonzero_mask(value: u64) -> u64 {
 fn invert(element: u8) -> u8 {
     // The sixteen inverses sit in one register, and a shift takes the same time for any count.
     const INVERSES: u64 = 0x834a_5c2f_67bd_e910;
-    (INVERSES >> (4 * (element & 15)) & 15) as u8
+    black_box(INVERSES >> (4 * (element & 15)) & 15) as u8
 }
 
 /// 16·W elements, two a byte, low nibble first.
@@ -78,7 +78,7 @@ impl<const W: usize> Row<W> {
     }
 
     pub(crate) fn elements(&self) -> Secret {
-        (0..16 * W).map(|index| self.get(index)).collect::<Vec<_>>().into()
+        Secret::from_fn(16 * W, |index| self.get(index))
     }
 
     #[inline(always)]
@@ -181,6 +181,19 @@ impl<const W: usize> Span<W> {
         self.markers[self.rank] = marker;
         self.rank += 1;
         true
+    }
+
+    /// The unit vectors that complete a basis of the space: those of the columns without a pivot.
+    pub(crate) fn complement(&self) -> Secret<Row<W>> {
+        let mut free = Row([u64::MAX; W]);
+        self.markers[..self.rank].iter().for_each(|marker| free.add_masked(marker, u64::MAX));
+        let mut units = Secret::zeroed(16 * W - self.rank);
+        for unit in units.iter_mut() {
+            let (marker, _) = free.leading();
+            free.add_masked(&marker, u64::MAX);
+            *unit = Row(marker.0.map(|word| word & LOW_BITS));
+        }
+        units
     }
 
     /// The reduced row echelon form: the one basis that depends on the space alone.

@@ -114,7 +114,7 @@ pub(crate) struct Matrix(Secret<Vector>);
 
 impl Matrix {
     pub(crate) fn from_fn(n: usize, row: impl FnMut(usize) -> Vector) -> Self {
-        Self((0..n).map(row).collect::<Vec<_>>().into())
+        Self(Secret::from_fn(n, row))
     }
 
     /// Draws rows one at a time and keeps the independent ones: uniform over invertible matrices.

@@ -25,6 +25,10 @@ impl<T: bytemuck::Pod> Secret<T> {
         Self(vec![T::zeroed(); len])
     }
 
+    pub(crate) fn from_fn(len: usize, value: impl FnMut(usize) -> T) -> Self {
+        Self((0..len).map(value).collect())
+    }
+
     /// Gives up the buffer, for content that turned out to be public.
     pub(crate) fn into_vec(mut self) -> Vec<T> {
         std::mem::take(&mut self.0)

@@ -8,6 +8,8 @@ use super::Kind;
 use crate::algebra::Secret;
 use crate::{Error, Result};
 
+const BEGIN: &[u8] = b"-----BEGIN";
+const END: &[u8] = b"-----END";
 const DASHES: &[u8] = b"-----";
 
 pub(super) struct Armored {
@@ -30,14 +32,27 @@ pub(super) fn is_binary(input: &[u8]) -> bool {
 pub(super) fn scan(input: &[u8], found: &mut dyn FnMut(Armored) -> Result<()>) -> Result<()> {
     let narrowed = narrow_utf16(input);
     let text = narrowed.as_deref().unwrap_or(input);
-    let (mut line, mut counted) = (1, 0);
-    for start in memmem::find_iter(text, b"-----BEGIN") {
-        line += memchr::memchr_iter(b'\n', &text[counted..start]).count();
-        counted = start;
-        let (label, content) = read_block(&text[start + b"-----BEGIN".len()..]);
-        found(Armored { label: Some(label), line, content })?;
+    let (mut line, mut counted, mut is_open, mut has_blocks) = (1, 0, false, false);
+    let mut starts = memmem::find_iter(text, BEGIN).peekable();
+    let mut ends = memmem::find_iter(text, END).peekable();
+    while let Some(position) = [starts.peek(), ends.peek()].into_iter().flatten().min().copied() {
+        line += memchr::memchr_iter(b'\n', &text[counted..position]).count();
+        (counted, has_blocks) = (position, true);
+        if starts.next_if_eq(&position).is_some() {
+            is_open = true;
+            let (label, content) = read_block(&text[position + BEGIN.len()..]);
+            found(Armored { label: Some(label), line, content })?;
+        } else if ends.next().is_some() && !std::mem::take(&mut is_open) {
+            let content =
+                unreadable("there is an END line and no BEGIN line; copy the whole block");
+            found(Armored {
+                label: Some(label_kind(&text[position + END.len()..])),
+                line,
+                content,
+            })?;
+        }
     }
-    if memmem::find(text, b"-----BEGIN").is_some() {
+    if has_blocks {
         return Ok(());
     }
     let cause = match decode_base64(text) {
@@ -45,9 +60,6 @@ pub(super) fn scan(input: &[u8], found: &mut dyn FnMut(Armored) -> Result<()>) -
             return found(Armored { label: None, line, content: Ok(bytes) });
         }
         _ if text.trim_ascii().is_empty() => "the input is empty; check the step that made it",
-        _ if memmem::find(text, b"-----END").is_some() => {
-            "there is an END line and no BEGIN line; copy the whole block"
-        }
         _ if narrowed.is_some() && text.first() == Some(&0x30) => {
             "this is binary data saved as UTF-16, as PowerShell's `>` does; write it again with --out, or as PEM"
         }
@@ -73,21 +85,19 @@ fn narrow_utf16(input: &[u8]) -> Option<Secret> {
     Some(units.as_chunks().0.iter().map(narrow).collect::<Vec<_>>().into())
 }
 
+fn unreadable(cause: &str) -> Result<Secret> {
+    Err(Error::Unreadable(cause.into()))
+}
+
 /// Reads from just after `-----BEGIN`. No search passes the next block, so a scan is linear.
 fn read_block(text: &[u8]) -> (Kind, Result<Secret>) {
-    let unreadable = |cause: &str| Err(Error::Unreadable(cause.into()));
-    let Some(label_end) = memmem::find(&text[..text.len().min(80)], DASHES) else {
-        // Lost dashes must not hide a certificate from its bundle.
-        let label = text.iter().take_while(|byte| !b"-\r\n".contains(byte)).take(80).count();
-        return (
-            label_kind(&text[..label]),
-            unreadable("the BEGIN line does not end in five dashes; mend it"),
-        );
-    };
-    let label = label_kind(&text[..label_end]);
+    let (label, label_end) = (label_kind(text), label_len(text));
+    if !text[label_end..].starts_with(DASHES) {
+        return (label, unreadable("the BEGIN line does not end in five dashes; mend it"));
+    }
     let rest = &text[label_end + DASHES.len()..];
     let body = match memmem::find(rest, DASHES).map(|end| rest.split_at(end)) {
-        Some((body, end)) if end.starts_with(b"-----END") => body,
+        Some((body, end)) if end.starts_with(END) => body,
         _ => {
             return (
                 label,
@@ -106,7 +116,13 @@ fn read_block(text: &[u8]) -> (Kind, Result<Secret>) {
     (label, decode_base64(body))
 }
 
-fn label_kind(label: &[u8]) -> Kind {
+fn label_len(text: &[u8]) -> usize {
+    text.iter().take(80).take_while(|byte| !b"-\r\n".contains(byte)).count()
+}
+
+/// The kind that the label at the start of `text` names.
+fn label_kind(text: &[u8]) -> Kind {
+    let label = &text[..label_len(text)];
     let words: Vec<&[u8]> =
         label.split(|byte| !byte.is_ascii_graphic()).filter(|word| !word.is_empty()).collect();
     Kind::of_label(&words.join(&b' ').to_ascii_uppercase())

@@ -293,6 +293,11 @@ impl CertificateAuthority {
         Message::sign(MessageType::Denial, &content, &*self.issuer.signer, rng)
     }
 
+    /// Whether its certificate's key usage lets it sign CRLs. If not, it can revoke nothing.
+    pub fn can_sign_crls(&self) -> bool {
+        self.issuer.signs_crls
+    }
+
     /// A complete CRL. `number` must rise from one CRL to the next.
     pub fn crl(
         &self,

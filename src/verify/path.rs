@@ -88,6 +88,12 @@ fn failure(rejection: Rejection, stage: Stage, signatures: usize) -> Failure {
     Failure { rejection, closeness: (stage, 4 * signatures + detail) }
 }
 
+/// Steps to charge for size. A key table is only hashed; names and extensions cost far more.
+fn bulk(certificate: &Certificate) -> usize {
+    let key = certificate.key_der().len();
+    (key >> 20) + ((certificate.as_der().len() - key) >> 14)
+}
+
 /// The state of one call of `Verifier::verify`, which the paths of CRL signers share.
 pub(super) struct Search<'a> {
     pub(super) verifier: &'a Verifier,
@@ -204,10 +210,10 @@ impl<'a> Search<'a> {
         }
         let mut best = reject(Reason::UnknownIssuer { issuer: top.issuer().clone() });
         for (candidate, is_anchor) in self.candidates(top.issuer().key(), key_id) {
-            if !self.spend(1) {
+            let issuer = &candidate.certificate;
+            if !self.spend(1 + bulk(&top) + bulk(issuer)) {
                 break;
             }
-            let issuer = &candidate.certificate;
             let repeats = |link: &Link| {
                 link.certificate.key_der() == issuer.key_der()
                     && link.certificate.subject().matches(issuer.subject())

@@ -138,7 +138,9 @@ impl Search<'_> {
         };
         for (candidate, _) in self.candidates(crl.issuer().key(), None) {
             let signer = &candidate.certificate;
-            if !self.spend(1) || self.crl_signers.len() == MOST_NESTED_SIGNERS {
+            if !self.spend(1 + (crl.as_der().len() >> 21))
+                || self.crl_signers.len() == MOST_NESTED_SIGNERS
+            {
                 break;
             } else if self.crl_signers.contains(signer) || !signed_by(signer) {
                 continue;

@@ -187,7 +187,7 @@ fn ascii(text: &str) -> String {
 /// certval knows only "this host and all below it". With markers that can also say "only below"
 /// (`.example.com`, as OpenSSL and Go read it) and "all hosts" (the empty constraint).
 fn host(text: &str) -> String {
-    let labels = text.strip_suffix('.').unwrap_or(text).split_terminator('.').enumerate();
+    let labels = text.trim_end_matches('.').split_terminator('.').enumerate();
     let marked = labels.map(|(index, label)| {
         if index == 0 && label.is_empty() { "x.".into() } else { format!("{label}.x.") }
     });

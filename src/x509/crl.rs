@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fmt;
-use std::str::FromStr;
+
 use std::sync::Arc;
 
 use const_oid::db::rfc5280 as id;
@@ -12,82 +12,11 @@ use super::extensions::PointName;
 use super::general_name::GeneralName;
 use super::name::NameKey;
 use super::signed::{Layout, Signed};
-use super::{Extension, Name, Serial};
+use super::{Extension, Name, Revocation, RevocationReason, Serial};
 use crate::encoding::ber::{Element, Reader, tag};
 use crate::encoding::{self, decode, encode};
 use crate::load::{Block, Kind, sealed};
 use crate::{Error, Oid, Result, Time, limits};
-
-/// Why a certificate was revoked. It prints and parses as `key-compromise` and the like.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "these are the codes of RFC 5280 §5.3.1")]
-pub enum RevocationReason {
-    Unspecified = 0,
-    KeyCompromise = 1,
-    CaCompromise = 2,
-    AffiliationChanged = 3,
-    Superseded = 4,
-    CessationOfOperation = 5,
-    CertificateHold = 6,
-    RemoveFromCrl = 8,
-    PrivilegeWithdrawn = 9,
-    AaCompromise = 10,
-}
-
-const REASONS: [(RevocationReason, &str); 10] = [
-    (RevocationReason::Unspecified, "unspecified"),
-    (RevocationReason::KeyCompromise, "key-compromise"),
-    (RevocationReason::CaCompromise, "ca-compromise"),
-    (RevocationReason::AffiliationChanged, "affiliation-changed"),
-    (RevocationReason::Superseded, "superseded"),
-    (RevocationReason::CessationOfOperation, "cessation-of-operation"),
-    (RevocationReason::CertificateHold, "certificate-hold"),
-    (RevocationReason::RemoveFromCrl, "remove-from-crl"),
-    (RevocationReason::PrivilegeWithdrawn, "privilege-withdrawn"),
-    (RevocationReason::AaCompromise, "aa-compromise"),
-];
-
-impl fmt::Display for RevocationReason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        REASONS
-            .iter()
-            .filter(|(reason, _)| reason == self)
-            .try_for_each(|(_, name)| f.write_str(name))
-    }
-}
-
-impl FromStr for RevocationReason {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        REASONS.iter().find(|(_, name)| *name == text).map(|&(reason, _)| reason).ok_or_else(|| {
-            Error::invalid(
-                "reason",
-                format!("{text:?} is unknown; use {}", REASONS.map(|(_, name)| name).join(", ")),
-            )
-        })
-    }
-}
-
-/// One entry of a CRL.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Revocation {
-    /// The certificate's serial number.
-    pub serial: Serial,
-    /// When it was revoked.
-    pub time: Time,
-    /// Why.
-    pub reason: RevocationReason,
-}
-
-impl Revocation {
-    /// An entry with these values.
-    pub fn new(serial: Serial, time: Time, reason: RevocationReason) -> Self {
-        Self { serial, time, reason }
-    }
-}
 
 /// Any CRL, in the bytes that it came in. Clones share one copy.
 #[derive(Clone)]
@@ -225,11 +154,7 @@ impl Body {
                 match extension.id.short() {
                     Some(id::ID_CE_CRL_REASONS) => {
                         let code = extension.inner(tag::ENUMERATED, "reasonCode")?.count()?;
-                        reason = REASONS
-                            .iter()
-                            .map(|known| known.0)
-                            .find(|&known| known as u32 == code)
-                            .unwrap_or(reason);
+                        reason = RevocationReason::from_code(code);
                     }
                     Some(id::ID_CE_CERTIFICATE_ISSUER) if self.scope.indirect => {
                         let names = extension.inner(tag::SEQUENCE, "certificateIssuer")?;

@@ -40,7 +40,7 @@ pub(crate) struct Issuer {
     pub(crate) certificate: Certificate,
     algorithm: Vec<u8>,
     authority_key_id: Extension,
-    signs_crls: bool,
+    pub(crate) signs_crls: bool,
 }
 
 pub(crate) fn unfit(cause: impl Into<String>) -> Error {

@@ -1,22 +1,24 @@
 //! Certificates and CRLs: read as others wrote them, written as strict DER.
 
 mod certificate;
-pub(crate) mod crl;
+mod crl;
 mod describe;
 pub(crate) mod extensions;
 pub(crate) mod general_name;
 pub(crate) mod issuer;
 pub(crate) mod name;
 pub(crate) mod profile;
+mod revocation;
 mod rights;
 mod serial;
 pub(crate) mod signed;
 pub(crate) mod write;
 
 pub use certificate::Certificate;
-pub use crl::{Crl, Revocation, RevocationReason};
+pub use crl::Crl;
 pub use extensions::Extension;
 pub use name::Name;
+pub use revocation::{Revocation, RevocationReason};
 pub(crate) use rights::EncodedRights;
 pub use rights::{Permission, Rights};
 pub use serial::Serial;

@@ -207,7 +207,7 @@ impl FromStr for Name {
         let full = if text.contains('=') {
             without_padding(text)
         } else {
-            format!("CN={}", text.replace(',', "\\,"))
+            text.bytes().fold("CN=".into(), |escaped, byte| format!("{escaped}\\{byte:02x}"))
         };
         let name = full
             .parse::<x509_cert::name::Name>()

@@ -1,7 +1,7 @@
 //! Batch files: a header and then messages, laid end to end and handled one at a time.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -11,18 +11,9 @@ use anoncert::{BatchContent, BatchHeader, Message, MessageType, limits};
 use anyhow::{Context, Result, bail};
 
 use super::console::name;
+use super::framing::{self, PEEK, header_in};
 use super::input::{self, unreadable};
 use super::output::{self, Access, NewFile};
-
-/// Enough to hold a whole header, and the start of any message.
-const PEEK: usize = 128;
-/// Beyond this a file is not worth searching for the messages that survive.
-const MOST_DAMAGED_PLACES: usize = 1000;
-
-fn header_in(start: &[u8]) -> Option<(BatchHeader, usize)> {
-    let length = Message::peek_len(start)?;
-    Some((BatchHeader::from_message(&Message::from_der(start.get(..length)?).ok()?).ok()?, length))
-}
 
 fn peek(reader: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
@@ -90,7 +81,7 @@ pub struct Batch {
     pub header: BatchHeader,
     path: PathBuf,
     file: Mutex<File>,
-    /// Where each message is. A damaged stretch counts as one message.
+
     spans: Vec<Range<u64>>,
 }
 
@@ -104,83 +95,8 @@ impl Batch {
     }
 
     fn index(path: &Path, mut file: File) -> Result<Self> {
-        let (size, start) = (file.metadata()?.len(), file.rewind().and_then(|()| peek(&mut file))?);
-        let (header, length) = header_in(&start).with_context(|| {
-            format!("{}: the batch's header is damaged; get a fresh copy", name(path))
-        })?;
-        let mut batch =
-            Self { header, path: path.into(), file: Mutex::new(file), spans: Vec::new() };
-        let (mut offset, mut damaged) = (length as u64, 0);
-        while offset < size {
-            let end = match batch.message_end(offset)?.filter(|&end| end <= size) {
-                // Unless another message follows, this one's length may be what is damaged.
-                Some(end)
-                    if end == size
-                        || batch.message_end(end)?.is_some()
-                        || batch.decode(offset..end)?.is_ok() =>
-                {
-                    end
-                }
-                _ => {
-                    damaged += 1;
-                    batch.next_start(offset + 1, size)?
-                }
-            };
-            if damaged > MOST_DAMAGED_PLACES {
-                bail!(
-                    "{}: the batch is damaged in over {MOST_DAMAGED_PLACES} places; get a fresh copy",
-                    name(path)
-                );
-            }
-            // Past the last message, a few bytes are a line ending that some tool added.
-            if (batch.len() as u64) < header.count || end - offset > 2 {
-                batch.spans.push(offset..end);
-            }
-            offset = end;
-        }
-        if (batch.len() as u64).saturating_add(damaged.saturating_sub(1) as u64) < header.count {
-            bail!(
-                "{}: the batch is cut short: it ends at message {} of {}; copy the file again",
-                name(path),
-                batch.len(),
-                header.count
-            );
-        }
-        Ok(batch)
-    }
-
-    fn bytes(&self, offset: u64, most: usize) -> Result<Vec<u8>> {
-        let (mut file, mut bytes) =
-            (self.file.lock().unwrap_or_else(PoisonError::into_inner), Vec::with_capacity(most));
-        (file
-            .seek(SeekFrom::Start(offset))
-            .and_then(|_| (&mut *file).take(most as u64).read_to_end(&mut bytes)))
-        .with_context(|| unreadable(&self.path))?;
-        Ok(bytes)
-    }
-
-    fn message_end(&self, offset: u64) -> Result<Option<u64>> {
-        Ok(Message::peek_len(&self.bytes(offset, PEEK)?).map(|length| offset + length as u64))
-    }
-
-    /// Searches past damage, so that one bad message does not lose those after it.
-    fn next_start(&self, from: u64, size: u64) -> Result<u64> {
-        const STEP: usize = 1 << 16;
-        for offset in (from..size).step_by(STEP) {
-            let bytes = self.bytes(offset, STEP + PEEK)?;
-            if let Some(found) = (0..bytes.len().min(STEP))
-                .find(|&index| Message::peek_len(&bytes[index..]).is_some())
-            {
-                return Ok(offset + found as u64);
-            }
-        }
-        Ok(size)
-    }
-
-    /// Bytes beyond the loader's limit are not read; it refuses the message all the same.
-    fn decode(&self, span: Range<u64>) -> Result<anoncert::Result<Message>> {
-        let length = (span.end - span.start).min(limits::INPUT_BYTES as u64 + 1);
-        Ok(Message::from_der(&self.bytes(span.start, length as usize)?))
+        let (header, spans) = framing::index(&mut file).with_context(|| name(path))?;
+        Ok(Self { header, path: path.into(), file: Mutex::new(file), spans })
     }
 
     pub fn expecting(self, content: BatchContent) -> Result<Self> {
@@ -205,7 +121,11 @@ impl Batch {
 
     /// The outer error is the file's, and the inner one this message's alone.
     pub fn message(&self, index: usize) -> Result<anoncert::Result<Message>> {
-        self.decode(self.spans[index].clone())
+        let bytes = framing::read_span(
+            &mut *self.file.lock().unwrap_or_else(PoisonError::into_inner),
+            &self.spans[index],
+        );
+        Ok(Message::from_der(&bytes.with_context(|| unreadable(&self.path))?))
     }
 }
 

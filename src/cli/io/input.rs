@@ -144,7 +144,15 @@ impl Password {
 
     fn private_key_in(&self, path: &Path, bytes: &[u8], kinds: &[Kind]) -> Result<PrivateKey> {
         if kinds.contains(&Kind::EncryptedPrivateKey) && !kinds.contains(&Kind::PrivateKey) {
-            Ok(EncryptedPrivateKey::load(bytes)?.decrypt(&self.read(path)?)?)
+            let (key, password) = (EncryptedPrivateKey::load(bytes)?, self.read(path)?);
+            match key.decrypt(&password) {
+                // `echo secret > file` leaves a space on Windows.
+                Err(_) if password.ends_with(b" ") || password.ends_with(b"\t") => {
+                    Ok(key.decrypt(password.trim_ascii_end())?)
+                }
+                Err(error) if password.is_empty() => Err(error).context("the password is empty"),
+                decrypted => Ok(decrypted?),
+            }
         } else {
             Ok(PrivateKey::load(bytes)?)
         }

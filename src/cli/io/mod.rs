@@ -2,5 +2,6 @@
 
 pub mod batch;
 pub mod console;
+mod framing;
 pub mod input;
 pub mod output;

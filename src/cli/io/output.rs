@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use anoncert::Message;
 use anoncert::load::{self, Kind};
 use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
@@ -161,8 +162,7 @@ pub struct Destination<'a> {
 }
 
 impl Destination<'_> {
-    /// A secret replaces nothing without `--force`. Public data replaces an ordinary file, but not
-    /// one of the command's `inputs`, nor one that holds secrets or records.
+    /// Without `--force` a secret replaces nothing, and public data only an earlier result like it.
     pub fn write(&self, bytes: &[u8], access: Access, inputs: &[&Path]) -> Result<()> {
         let Some(path) = self.path.filter(|path| *path != "-") else {
             return console::write(bytes);
@@ -171,26 +171,33 @@ impl Destination<'_> {
             return fs::write(path, bytes).with_context(|| unwritable(path));
         }
         let replace =
-            self.force || access == Access::Public && path.exists() && !is_precious(path, inputs);
+            self.force || access == Access::Public && is_earlier_result(path, bytes, inputs);
         write(path, bytes, access, replace)
     }
 }
 
-fn is_precious(path: &Path, inputs: &[&Path]) -> bool {
-    let Ok(bytes) = input::read(path) else { return true };
-    let is_secret = |block: &load::Block| {
-        matches!(
-            block.kind(),
-            Kind::PrivateKey
-                | Kind::EncryptedPrivateKey
-                | Kind::Seed
-                | Kind::PendingRequest
-                | Kind::Pkcs12
-        )
+/// Whether `path` holds the same kind of thing as `new`, and is none of the command's `inputs`.
+fn is_earlier_result(path: &Path, new: &[u8], inputs: &[&Path]) -> bool {
+    /// More than any signature, and less than any database.
+    const MOST_RAW_BYTES: usize = 8192;
+    let Some(old) = path.exists().then(|| input::read(path).ok()).flatten() else { return false };
+    let kinds = |bytes| -> Vec<_> {
+        let known = load::blocks(bytes)
+            .unwrap_or_default()
+            .into_iter()
+            .filter(|block| block.kind() != Kind::Unknown);
+        known
+            .map(|block| {
+                (block.kind(), block.decode().ok().map(|message: Message| message.message_type()))
+            })
+            .collect()
     };
-    inputs.iter().any(|input| fs::canonicalize(input).ok() == fs::canonicalize(path).ok())
-        || bytes.starts_with(b"SQLite format 3")
-        || load::blocks(&bytes).is_ok_and(|blocks| blocks.iter().any(is_secret))
+    let is_raw = |bytes: &[u8]| {
+        bytes.len() == new.len() || bytes.len() < MOST_RAW_BYTES && str::from_utf8(bytes).is_err()
+    };
+    let is_alike = kinds(&old) == kinds(new) && (!kinds(new).is_empty() || is_raw(&old));
+    (old.is_empty() || is_alike)
+        && !inputs.iter().any(|input| fs::canonicalize(input).ok() == fs::canonicalize(path).ok())
 }
 
 /// `--out FILE`, for commands that report on standard output.

@@ -1,8 +1,8 @@
 //! The public map P as a table, with one 32-byte entry for each xᵢ·xⱼ.
 
-use super::{Image, M, N, Point, Public};
+use super::{Image, M, N, Point, Public, V};
 use crate::algebra::gf2::{Matrix, Vector};
-use crate::algebra::gf16::{self, column};
+use crate::algebra::gf16::{self, Row, column};
 use crate::algebra::kernel::{Backend, Factors, Mixer, map_entries};
 use crate::algebra::quadratic::{Layout, add_into};
 use crate::algebra::{Secret, Source};
@@ -10,7 +10,6 @@ use crate::{Algorithm, PublicKey, Result};
 
 pub(super) type Entry = [u8; 32];
 
-const V: usize = N - M;
 pub(super) const ENTRIES: usize = N * (N + 1) / 2;
 /// The third block starts here. It is zero in a central map.
 pub(super) const OIL_BLOCK: usize = V * (V + 1) / 2 + V * M;
@@ -28,21 +27,27 @@ pub(super) fn position(i: usize, j: usize) -> usize {
     }
 }
 
-pub(super) fn factors(point: &Point) -> Factors {
+pub(super) fn factors<const W: usize>(point: &Row<W>) -> Factors {
     Factors::new(Backend::current(), &point.elements())
 }
 
-/// P(x) = Σᵢ xᵢ·(Σⱼ xⱼ·Pᵢⱼ).
-pub(super) fn evaluate(table: &[Entry], point: &Factors) -> Entry {
-    let mut rows = Secret::<Entry>::zeroed(N);
+/// P(x) = Σᵢ xᵢ·(Σⱼ xⱼ·Pᵢⱼ), where x has its first `variables`, V or N, and zeros after them.
+pub(super) fn evaluate(table: &[Entry], point: &Factors, variables: usize) -> Entry {
+    let mut rows = Secret::<Entry>::zeroed(variables);
     for (i, row) in rows[..V].iter_mut().enumerate() {
         *row = point.dot(i, &table[position(i, i)..][..V - i]);
     }
-    for (i, row) in rows.iter_mut().enumerate() {
+    for (i, row) in rows.iter_mut().enumerate().filter(|_| variables == N) {
         let first = i.max(V);
         add_into(row, &point.dot(first, &table[position(i, first)..][..N - first]));
     }
     point.dot(0, &rows)
+}
+
+/// Writes the table of P(T·x) into a zeroed `result`, in constant time. `t` gives T by row and column.
+pub(super) fn substitute(table: &[Entry], t: impl Fn(usize, usize) -> u8, result: &mut [Entry]) {
+    let mixer = Mixer::gf16(Backend::current(), N, N, |row, column| t(column, row));
+    Layout { variables: N, position, constant: None }.substitute(&mixer, table, result);
 }
 
 /// The change of variables x ← T·x.
@@ -53,27 +58,21 @@ impl Substitution {
         Self(gf16::draw_invertible(source))
     }
 
-    /// The key of P(T·x), in constant time.
+    /// The key of P(T·x).
     pub(super) fn apply(&self, table: &[Entry]) -> Result<PublicKey> {
-        let mixer = Mixer::gf16(Backend::current(), N, N, |row, column| self.0[column].get(row));
         PublicKey::build(
             &Algorithm::UovIs.identifier()?,
             size_of_val(table),
             Box::new(Public),
             |result| {
-                Layout { variables: N, position, constant: None }.substitute(
-                    &mixer,
-                    table,
-                    result.as_chunks_mut().0,
-                );
+                substitute(table, |row, column| self.0[row].get(column), result.as_chunks_mut().0);
             },
         )
     }
 
     /// Replaces each point x by T⁻¹·x. False only if T were singular.
     pub(super) fn pull_back(&self, points: &mut [Point]) -> bool {
-        let columns: Secret<Point> =
-            (0..N).map(|index| column(&self.0, index)).collect::<Vec<_>>().into();
+        let columns = Secret::<Point>::from_fn(N, |index| column(&self.0, index));
         gf16::solve::<{ N / 16 }, { N / 8 }>(&columns, points)
     }
 }

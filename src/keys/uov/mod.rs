@@ -2,6 +2,7 @@
 //!
 //! Experimental. That the expansion is unlinkable is a conjecture.
 
+mod central;
 mod map;
 mod private;
 
@@ -19,6 +20,8 @@ use crate::{Algorithm, Error, ExpansionSeed, PublicKey, Result};
 const N: usize = 160;
 /// Polynomials, and the dimension of the oil space.
 const M: usize = 64;
+/// Vinegar variables.
+const V: usize = N - M;
 const SALT_LEN: usize = 16;
 
 type Point = Row<{ N / 16 }>;
@@ -56,7 +59,7 @@ impl PublicScheme for Public {
     ) -> Result<()> {
         Error::check_size("the signature", N / 2 + SALT_LEN, signature.len())?;
         let (point, salt) = signature.split_at(N / 2);
-        let image = map::evaluate(key.as_chunks().0, &map::factors(&Point::from_bytes(point)));
+        let image = map::evaluate(key.as_chunks().0, &map::factors(&Point::from_bytes(point)), N);
         if image == target(message, salt) { Ok(()) } else { Err(Error::BadSignature) }
     }
 

@@ -12,7 +12,7 @@ use super::policy::PolicyOptions;
 use crate::commands::authority_keys::{self, SealingOption};
 use crate::commands::describe;
 use crate::commands::party::Action;
-use crate::io::console::{Format, Verdict, counted, name, warn};
+use crate::io::console::{Format, Verdict, counted, name, note, warn};
 use crate::io::input::{self, Password};
 use crate::io::output::OutFile;
 use crate::store::directory::{CA_PUBLIC, Directory, Party, SEALING_KEY, SIGNING_KEY};
@@ -62,6 +62,11 @@ impl Common {
         .with_context(|| origin.to_owned())?;
         let public = authority.public();
         warn(public.warnings());
+        if !authority.can_sign_crls() {
+            note(
+                "warning: this certificate's key usage lacks cRLSign, so the CA cannot publish revocations",
+            );
+        }
         Directory::set_up(dir, Party::Ca, |directory| {
             self.policy.store(
                 &mut database::create(directory, &[ledger::SCHEMA, registry::SCHEMA])?,
