@@ -1,0 +1,31 @@
+//! Issues one anonymous certificate through an RA and a CA, and prints it and the CA's certificate.
+
+use anoncert::roles::{Admission, CertificateAuthority, Device, Policy, RegistrationAuthority};
+use anoncert::{Algorithm, Certificate, Delivery, Grid, PrivateKey, Terms, Time, Validity};
+
+fn main() -> anoncert::Result<()> {
+    let (rng, now) = (&mut rand::rng(), Time::from(std::time::SystemTime::now()));
+    let key = |algorithm| PrivateKey::generate(&algorithm, &mut rand::rng());
+
+    let (signer, sealing) = (key(Algorithm::MlDsa65)?, key(Algorithm::XWing)?);
+    let validity = Validity { not_before: now, not_after: now.plus(365 * 24 * 3600)? };
+    let root = Certificate::self_signed_ca(&"CN=Example CA".parse()?, &signer, validity, rng)?;
+    let mut ca = CertificateAuthority::new(vec![root], signer, sealing, Policy::default(), rng)?;
+
+    let (signer, sealing, name) = (key(Algorithm::MlDsa65)?, key(Algorithm::XWing)?, "RA".parse()?);
+    let application = RegistrationAuthority::apply(&name, &signer, sealing.public_key(), rng)?;
+    let public = ca.certify_ra(&application, now, rng)?;
+    ca.admit(public.clone())?;
+    let ra = RegistrationAuthority::new(signer, sealing, public.clone(), ca.public().clone())?;
+
+    let device = Device::new(key(Algorithm::P256)?, ca.public().clone(), Some(public))?;
+    let this_week = Grid::default().schedule(now, 7 * 24 * 3600, 1, 1)?;
+    let (pending, w1) = device.request(&Terms::new(this_week), None, rng)?;
+    let request = ra.open_request(&w1, &Admission::default(), now, rng)?;
+    let w2 = ra.item(&request.order, &request.tickets[0], rng)?;
+    let w3 = ca.issue(&ca.open_item(&w2, now)?, now, rng)?.reply;
+    let credential = device.accept(&pending, &Delivery::new(request.order.id(), 0, w3))?;
+
+    print!("{}{}", credential.certificate.to_pem(), ca.public().certificate().to_pem());
+    Ok(())
+}

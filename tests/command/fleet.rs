@@ -1,0 +1,81 @@
+//! A CA, an RA and some enrolled devices, each in its own directory.
+
+use anoncert::Certificate;
+use anoncert::load::Load;
+
+use crate::support::pki::Entity;
+use crate::support::shell::Shell;
+
+pub struct Fleet(Shell);
+
+impl std::ops::Deref for Fleet {
+    type Target = Shell;
+
+    fn deref(&self) -> &Shell {
+        &self.0
+    }
+}
+
+impl Fleet {
+    /// Devices `car-0`, `car-1` and so on, of these suites.
+    pub fn new(suites: &[&str]) -> Self {
+        let fleet = Self(Shell::new());
+        fleet.write("factory.pem", Entity::ca("Factory", 200).root().to_pem());
+        fleet.ok("ca init ca --alg p256");
+        fleet.add_ra("ra", "ca");
+        for (car, suite) in suites.iter().enumerate() {
+            let vin = Entity::leaf(&format!("VIN-{car}-WDB123"), car as u8);
+            fleet.write(&format!("vin-{car}.pem"), Entity::ca("Factory", 200).issue(&vin).to_pem());
+            fleet.write(&format!("vin-{car}.key"), vin.key.to_pem());
+            fleet.ok(&format!("device init car-{car} --suite {suite} --ca ca/ca.pub --ra ra.pub"));
+        }
+        fleet
+    }
+
+    pub fn add_ra(&self, ra: &str, ca: &str) {
+        self.ok(&format!("ra init {ra} --alg ed25519 --enrolment-roots factory.pem"));
+        self.ok(&format!("ca certify-ra {ca} {ra}/application.pem --out {ra}.pub"));
+        self.ok(&format!("ra install {ra} --ra {ra}.pub --ca {ca}/ca.pub"));
+    }
+
+    /// Writes `request-CAR.pem`, and gives the name of the file that its deliveries will be in.
+    pub fn request(&self, car: usize, options: &str) -> String {
+        let enrolment = format!("--enrolment-cert vin-{car}.pem --enrolment-key vin-{car}.key");
+        let report = self.json(&format!(
+            "device request car-{car} {enrolment} {options} --out request-{car}.pem"
+        ));
+        format!("outbox/{}.der", report["request"].as_str().unwrap())
+    }
+
+    /// Has these cars ask, and the RA write `items.der`.
+    pub fn batch(&self, cars: &[usize], options: &str) -> Vec<String> {
+        let deliveries = cars.iter().map(|&car| self.request(car, options)).collect();
+        cars.iter().for_each(|car| drop(self.ok(&format!("ra accept ra request-{car}.pem"))));
+        self.ok("ra batch ra --out items.der --force");
+        deliveries
+    }
+
+    pub fn answer(&self) {
+        self.ok("ca issue ca items.der --out answers.der --force");
+        self.ok("ra route ra answers.der --out outbox");
+    }
+
+    pub fn supply(&self, cars: &[usize], options: &str) {
+        let deliveries = self.batch(cars, options);
+        self.answer();
+        cars.iter()
+            .zip(deliveries)
+            .for_each(|(car, file)| drop(self.ok(&format!("device accept car-{car} {file}"))));
+    }
+
+    pub fn certificates(&self, car: usize) -> Vec<Certificate> {
+        self.files(&format!("car-{car}/certs"))
+            .iter()
+            .map(|file| Certificate::load(&self.read(file)).unwrap())
+            .collect()
+    }
+
+    pub fn issued(&self) -> u64 {
+        self.json("ca status ca")["issued"].as_u64().unwrap()
+    }
+}

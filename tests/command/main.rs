@@ -1,0 +1,17 @@
+//! Tests of the command, run as separate processes. They need a POSIX shell.
+#![cfg(unix)]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod demo;
+mod faults;
+mod files;
+mod fleet;
+mod keys;
+mod limits;
+mod pages;
+mod parties;
+mod privacy;
+mod revocation;
+mod stored;

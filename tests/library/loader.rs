@@ -1,0 +1,209 @@
+//! Files as people and tools leave them.
+
+use anoncert::load::{self, Kind, Load};
+use anoncert::{Certificate, Crl, Error, PrivateKey, limits};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
+use crate::support::der::{at, content, oid, sequence, tlv};
+use crate::support::{fails_with, load, read};
+
+fn text(path: &str) -> String {
+    String::from_utf8(read(path)).unwrap()
+}
+
+fn indefinite(tag: u8, content: &[u8]) -> Vec<u8> {
+    [&[tag, 0x80], content, &[0, 0]].concat()
+}
+
+#[test]
+fn one_certificate_in_many_forms() {
+    let expected: Certificate = load("chains/openssl-p256/root.pem");
+    let (der, pem) = (expected.as_der(), expected.to_pem());
+    let digits = STANDARD.encode(der);
+    let wrapped = |width| {
+        let lines: Vec<_> =
+            digits.as_bytes().chunks(width).map(|line| str::from_utf8(line).unwrap()).collect();
+        format!("-----BEGIN CERTIFICATE-----\n{}\n-----END CERTIFICATE-----", lines.join("\n"))
+    };
+    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| {
+        text.replace('\n', "\r\n").encode_utf16().flat_map(unit).collect::<Vec<_>>()
+    };
+    let texts = [
+        wrapped(1),
+        wrapped(76),
+        wrapped(9999),
+        pem.replace('\n', "\r\n"),
+        pem.replace('\n', "\r"),
+        pem.replace('\n', ""),
+        pem.replace('\n', " "),
+        pem.replace('\n', " \t\n\n   "),
+        pem.replace('\n', "\u{a0}\n"),
+        pem.replace('\n', "\n> "),
+        pem.replace('=', ""),
+        format!("{{\"certificate\": {pem:?}}}"),
+        format!("\u{feff}{pem}"),
+        format!("0 s:CN=root – für Prüfer\n{pem}\nregards\x1a"),
+        pem.replace("CERTIFICATE", "X509 CERTIFICATE"),
+        pem.replace("CERTIFICATE", "PUBLIC KEY"),
+        text("chains/openssl-p256/root.trusted.pem"),
+        format!(
+            "{}-----BEGIN PGP SIGNATURE-----\nVersion: 1\n\n!!\n-----END PGP SIGNATURE-----\n{pem}{}",
+            text("v0/p256/ca.crl"),
+            text("v0/p256/ca/signing.key")
+        ),
+        digits.clone(),
+        format!("\u{feff}{}\r\n{}\r\n", &digits[..50], &digits[50..]),
+    ];
+    let signed_data = [
+        &[2, 1, 1, 0x31, 0][..],
+        &indefinite(0x30, &oid("1.2.840.113549.1.7.1")),
+        &indefinite(0xa0, der),
+        &[0x31, 0],
+    ]
+    .concat();
+    let binaries = [
+        der.to_vec(),
+        [der, b"\r\n"].concat(),
+        [der, &[0; 100]].concat(),
+        indefinite(
+            0x30,
+            &[oid("1.2.840.113549.1.7.2"), indefinite(0xa0, &indefinite(0x30, &signed_data))]
+                .concat(),
+        ),
+        utf16(&format!("\u{feff}{pem}"), u16::to_le_bytes),
+        utf16(&format!("\u{feff}{pem}"), u16::to_be_bytes),
+        utf16(&pem, u16::to_le_bytes),
+        utf16(&digits, u16::to_be_bytes),
+    ];
+    for (index, form) in texts.map(String::into_bytes).iter().chain(&binaries).enumerate() {
+        assert_eq!(Certificate::load(form).as_ref(), Ok(&expected), "form {index}");
+    }
+}
+
+#[test]
+fn bundles_give_all_their_members_in_order() {
+    let expected: Vec<Certificate> =
+        vec![load("chains/openssl-rsa/intermediate.pem"), load("chains/openssl-rsa/root.pem")];
+    let pkcs7 = read("chains/openssl-rsa/issuers.p7b");
+    let pem = expected.iter().map(Certificate::to_pem).collect::<String>().into_bytes();
+    for bundle in [pkcs7, pem, [expected[0].as_der(), expected[1].as_der()].concat()] {
+        assert_eq!(Certificate::load_all(&bundle).as_ref(), Ok(&expected));
+        fails_with(Certificate::load(&bundle), "2 were found");
+    }
+}
+
+#[test]
+fn a_damaged_member_is_never_passed_over() {
+    let pem = text("chains/openssl-p256/root.pem");
+    let line = pem.lines().count() + 1;
+    let without_a_line: Vec<_> =
+        pem.lines().enumerate().filter(|(index, _)| *index != 3).map(|(_, line)| line).collect();
+    for (damaged, cause) in [
+        (pem.replacen("MII", "M*I", 1), "the base64 is damaged: '*' follows digit 1"),
+        (pem.replace("-----END CERTIFICATE-----", ""), "the PEM block is cut short"),
+        (
+            pem.replacen("CERTIFICATE-----", "CERTIFICATE---", 1),
+            "the BEGIN line does not end in five dashes",
+        ),
+        (without_a_line.join("\n"), "the outer structure is cut short"),
+    ] {
+        fails_with(
+            Certificate::load_all(format!("{pem}{damaged}\n{pem}").as_bytes()),
+            &format!("the block at line {line}: {cause}"),
+        );
+    }
+    for lost in [
+        pem.replace("-----BEGIN CERTIFICATE-----\n", ""),
+        pem.replacen("-----BEGIN", "----BEGIN", 1),
+    ] {
+        fails_with(Certificate::load_all(format!("{pem}{lost}{pem}").as_bytes()), "no BEGIN line");
+    }
+    let der = Certificate::load(pem.as_bytes()).unwrap().as_der().to_vec();
+    fails_with(Certificate::load_all(&[&der[..], &der[..100]].concat()), "cut short");
+}
+
+#[test]
+fn the_wrong_kind_of_file_is_named() {
+    for (file, words) in [
+        (
+            "chains/openssl-rsa/intermediate.key",
+            "this is a private key; a certificate was expected",
+        ),
+        ("chains/openssl-rsa/intermediate.pkcs1.key", "this is a private key;"),
+        ("chains/openssl-p256/intermediate.sec1.key", "this is a private key;"),
+        ("chains/openssl-p256/intermediate.scrypt.key", "this is an encrypted private key;"),
+        ("v0/p256/butterfly.pub", "this is a public key;"),
+        ("v0/p256/ca.crl", "this is a CRL;"),
+        ("v0/p256/contents/e1.seed", "this is an expansion seed;"),
+        ("v0/p256/ca/ca.pub", "this is an authority's public file;"),
+        ("v0/p256/messages/request.pem", "this is a message;"),
+        ("vectors/mi/paper.json", "not PEM, DER or base64"),
+    ] {
+        fails_with(Certificate::load(&read(file)), words);
+    }
+    fails_with(Crl::load(&read("v0/p256/ca/ca.pem")), "this is a certificate; a CRL was expected");
+    fails_with(Certificate::load(b" \n"), "the input is empty");
+    let old_encryption = "-----BEGIN EC PRIVATE KEY-----\nProc-Type: 4,ENCRYPTED\nDEK-Info: AES-128-CBC,00\n\nAAAA\n-----END EC PRIVATE KEY-----";
+    fails_with(
+        PrivateKey::load(old_encryption.as_bytes()),
+        "convert it with `openssl pkcs8 -topk8`",
+    );
+    let mangled: Vec<u8> = [0xff, 0xfe]
+        .into_iter()
+        .chain(read("v0/p256/butterfly.pub").into_iter().flat_map(|byte| [byte, 0]))
+        .collect();
+    fails_with(Certificate::load(&mangled), "PowerShell");
+}
+
+#[test]
+fn a_malformed_field_is_named_with_its_offset() {
+    let der = load::<Certificate>("chains/openssl-p256/root.pem").as_der().to_vec();
+    let not_after = at(&der, &[0, 4, 1]);
+    let offset = memchr::memmem::find(&der, &not_after).unwrap();
+    let broken = crate::support::replaced(&der, &not_after, &tlv(0x18, b"21261332000000Z"));
+    fails_with(
+        Certificate::load(&broken),
+        &format!("notAfter is malformed at byte {offset}: this is no date"),
+    );
+}
+
+#[test]
+fn limits_are_enforced() {
+    let is_limit = |result: Result<_, Error>| matches!(result, Err(Error::Limit { .. }));
+    assert!(is_limit(load::blocks(&vec![b' '; limits::INPUT_BYTES + 1]).map(drop)));
+    assert!(is_limit(load::blocks(&[0x30, 3, 2, 1, 0].repeat(limits::BLOCKS + 1)).map(drop)));
+    assert!(load::blocks(&[0x30, 3, 2, 1, 0].repeat(limits::BLOCKS)).is_ok());
+    assert!(is_limit(load::blocks(&[0x30, 0x80].repeat(100_000)).map(drop)));
+    let nested = |depth| (0..depth).fold(Vec::new(), |inner, _| sequence(&[&[2, 1, 0], &inner]));
+    assert!(load::blocks(&nested(limits::NESTING - 1)).unwrap()[0].tree().is_ok());
+    assert!(is_limit(load::blocks(&nested(limits::NESTING + 1)).unwrap()[0].tree().map(drop)));
+}
+
+#[test]
+fn the_tree_shows_no_secret_and_no_table() {
+    let tree = |file: &str| load::blocks(&read(file)).unwrap()[0].tree().unwrap();
+    for file in [
+        "v0/p256/ca/signing.key",
+        "chains/openssl-rsa/intermediate.pkcs1.key",
+        "v0/p256/contents/e1.seed",
+        "v0/p256/contents/request.der",
+    ] {
+        let values: Vec<_> = tree(file)
+            .lines()
+            .filter(|line| line.contains("INTEGER") || line.contains("STRING"))
+            .map(str::to_owned)
+            .collect();
+        assert!(
+            !values.is_empty() && values.iter().all(|line| line.ends_with("not shown")),
+            "{file}"
+        );
+    }
+    let key = read("v0/mi-5/butterfly.pub");
+    assert_eq!(load::blocks(&key).unwrap()[0].kind(), Kind::PublicKey);
+    assert!(!tree("v0/mi-5/butterfly.pub").contains(&hex::encode(&content(&at(&key, &[1]))[1..])));
+    assert!(
+        tree("v0/mi-127/butterfly.pub").contains("id-mi")
+            && tree("v0/mi-127/butterfly.pub").len() < 1000
+    );
+}

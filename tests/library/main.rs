@@ -1,0 +1,17 @@
+//! Tests of the library, through its public interface alone.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod attacks;
+mod damage;
+mod foreign;
+mod formats;
+mod loader;
+mod paths;
+mod properties;
+mod protocol;
+mod tls;
+mod uov;
+mod vectors;
+mod world;

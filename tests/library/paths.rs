@@ -1,0 +1,247 @@
+//! Path building, constraints and CRLs. The conformance run has NIST's far larger set.
+
+use anoncert::verify::Verifier;
+use anoncert::{Certificate, Crl};
+
+use crate::support::der::{oid, sequence, tlv};
+use crate::support::fails_with;
+use crate::support::pki::{Entity, attribute, constraint, dns_names, extension};
+use crate::world::now;
+
+const EXPIRED: [&str; 2] = ["200101000000Z", "210101000000Z"];
+const CURRENT: [&str; 2] = ["300601000000Z", "300701000000Z"];
+
+fn trio() -> [Entity; 3] {
+    [Entity::ca("Root", 1), Entity::ca("Middle", 2), Entity::leaf("Leaf", 3)]
+}
+
+/// "valid", or the code of the reason and the certificate at fault.
+fn verdict(verifier: &Verifier, certificate: &Certificate) -> String {
+    verifier.verify(certificate, now()).map_or_else(
+        |no| format!("{} {}", no.reason().code(), no.certificate().subject()),
+        |_| "valid".into(),
+    )
+}
+
+fn chain_verdict([root, middle, leaf]: [&Entity; 3]) -> String {
+    verdict(&Verifier::new([root.root()]).with_untrusted([root.issue(middle)]), &middle.issue(leaf))
+}
+
+#[test]
+fn every_candidate_issuer_is_tried_and_the_closest_failure_reported() {
+    let [root, middle, leaf] = trio();
+    let expired = root.issue(&Entity { validity: EXPIRED, ..middle.clone() });
+    let (namesake, orphan) =
+        (root.issue(&Entity::ca("Middle", 4)), Entity::ca("Gone", 5).issue(&middle));
+    let with = |pool: &[&Certificate]| {
+        verdict(
+            &Verifier::new([root.root()]).with_untrusted(pool.iter().copied().cloned()),
+            &middle.issue(&leaf),
+        )
+    };
+    assert_eq!(
+        with(&[&namesake, &orphan, &expired, &middle.root(), &root.issue(&middle)]),
+        "valid"
+    );
+    assert_eq!(with(&[&namesake, &expired, &orphan]), "expired CN=Middle");
+    assert_eq!(with(&[&orphan, &namesake]), "unknown-issuer CN=Middle");
+    assert_eq!(with(&[&middle.root()]), "untrusted-root CN=Middle");
+    assert_eq!(with(&[&namesake]), "bad-signature CN=Leaf");
+    assert_eq!(verdict(&Verifier::new([root.issue(&middle)]), &middle.issue(&leaf)), "valid");
+}
+
+#[test]
+fn a_maze_of_cross_certificates_ends_at_the_work_limit() {
+    let cas: Vec<_> = (0..12).map(|seed| Entity::ca("Maze", 10 + seed)).collect();
+    let pool = cas.iter().flat_map(|issuer| cas.iter().map(|subject| issuer.issue(subject)));
+    let verifier = Verifier::new([Entity::ca("Root", 1).root()]).with_untrusted(pool);
+    assert_eq!(
+        verdict(&verifier, &cas[0].issue(&Entity::leaf("Leaf", 3))),
+        "too-much-work CN=Leaf"
+    );
+}
+
+#[test]
+fn a_path_may_be_long_but_not_endless() {
+    let cas: Vec<_> = (0..40).map(|level| Entity::ca(&format!("Level {level}"), level)).collect();
+    let path: Vec<_> = cas.windows(2).map(|pair| pair[0].issue(&pair[1])).collect();
+    let verifier = Verifier::new([cas[0].root()]).with_untrusted(path.clone());
+    assert_eq!(verifier.verify(&path[30], now()).unwrap().path.len(), 32);
+    fails_with(verifier.verify(&path[31], now()), "within the limits");
+}
+
+#[test]
+fn issuers_must_be_cas_with_the_usage_and_the_room() {
+    let [root, middle, leaf] = trio();
+    let limited = |length: &[u8]| {
+        Entity::leaf("Root", 1).with(extension(
+            "2.5.29.19",
+            true,
+            &sequence(&[&[1, 1, 0xff], &tlv(2, length)]),
+        ))
+    };
+    let unknown = extension("1.2.3.4", true, &[5, 0]);
+    assert_eq!(chain_verdict([&root, &Entity::leaf("Middle", 2), &leaf]), "not-ca CN=Middle");
+    assert_eq!(chain_verdict([&Entity::leaf("Root", 1), &middle, &leaf]), "not-ca CN=Root");
+    assert_eq!(
+        chain_verdict([&Entity { version: Vec::new(), ..Entity::leaf("Root", 1) }, &middle, &leaf]),
+        "valid"
+    );
+    assert_eq!(
+        chain_verdict([
+            &root,
+            &middle.clone().with(extension("2.5.29.15", true, &[3, 2, 7, 0x80])),
+            &leaf
+        ]),
+        "key-usage CN=Middle"
+    );
+    assert_eq!(chain_verdict([&limited(&[0]), &middle, &leaf]), "path-length CN=Middle");
+    assert_eq!(chain_verdict([&limited(&[1]), &middle, &leaf]), "valid");
+    assert_eq!(chain_verdict([&limited(&[0x7f, 0xff, 0xff, 0xff]), &middle, &leaf]), "valid");
+    assert_eq!(
+        chain_verdict([&Entity { validity: EXPIRED, ..root.clone() }, &middle, &leaf]),
+        "expired CN=Root"
+    );
+    assert_eq!(
+        chain_verdict([&root, &middle, &leaf.clone().with(unknown)]),
+        "unknown-critical-extension CN=Leaf"
+    );
+    assert_eq!(
+        chain_verdict([
+            &root,
+            &middle,
+            &leaf.clone().with(dns_names(&["a"])).with(dns_names(&["b"]))
+        ]),
+        "malformed CN=Leaf"
+    );
+}
+
+#[test]
+fn host_constraints_hold_from_an_intermediate_and_from_an_anchor() {
+    const PERMITTED: u8 = 0;
+    const EXCLUDED: u8 = 1;
+    let [root, middle, leaf] = trio();
+    for (list, base, host, is_valid) in [
+        (PERMITTED, "example.com", "example.com", true),
+        (PERMITTED, "example.com", "a.b.EXAMPLE.com", true),
+        (PERMITTED, "example.com", "badexample.com", false),
+        (PERMITTED, "example.com", "example.com.evil.org", false),
+        (PERMITTED, ".example.com", "a.example.com", true),
+        (PERMITTED, ".example.com", "*.example.com", true),
+        (PERMITTED, ".example.com", "example.com", false),
+        (PERMITTED, "", "anything.org", true),
+        (EXCLUDED, "", "anything.org", false),
+        (EXCLUDED, ".example.com", "example.com", true),
+        (EXCLUDED, "example.com", "a.example.com.", false),
+        (EXCLUDED, "example.com", "a.example.com..", false),
+        (EXCLUDED, "bad.example.com", "good.example.com", true),
+        (EXCLUDED, "bad.example.com", "*.example.com", false),
+    ] {
+        let (rule, leaf) =
+            (constraint(list, &tlv(0x82, base.as_bytes())), leaf.clone().with(dns_names(&[host])));
+        for chain in [
+            [&root, &middle.clone().with(rule.clone()), &leaf],
+            [&root.clone().with(rule), &middle, &leaf],
+        ] {
+            assert_eq!(
+                chain_verdict(chain),
+                if is_valid { "valid" } else { "name-constraint CN=Leaf" },
+                "{list} {base} {host}"
+            );
+        }
+    }
+}
+
+#[test]
+fn address_mail_and_directory_constraints_hold() {
+    let [root, middle, leaf] = trio();
+    let named =
+        |name: Vec<u8>| leaf.clone().with(extension("2.5.29.17", false, &sequence(&[&name])));
+    let under = |rule: Vec<u8>, leaf: &Entity| {
+        chain_verdict([&root, &middle.clone().with(rule), leaf]) == "valid"
+    };
+    let network = || constraint(0, &tlv(0x87, &[192, 0, 2, 0, 255, 255, 255, 0]));
+    assert!(under(network(), &named(tlv(0x87, &[192, 0, 2, 7]))));
+    assert!(!under(network(), &named(tlv(0x87, &[192, 0, 3, 7]))));
+    let domain = || constraint(0, &tlv(0x81, b"example.com"));
+    assert!(under(domain(), &named(tlv(0x81, b"a@example.com"))));
+    assert!(!under(domain(), &named(tlv(0x81, b"a@example.org"))));
+    // Another string type and case must not slip past an exclusion.
+    let in_bmp = sequence(&[&tlv(0x31, &attribute("2.5.4.3", 0x1e, b"\0L\0E\0A\0F\0 "))]);
+    assert!(!under(constraint(1, &tlv(0xa4, &in_bmp)), &leaf));
+    assert!(under(constraint(0, &tlv(0xa4, &in_bmp)), &leaf));
+}
+
+#[test]
+fn policies_are_mapped_and_required() {
+    let [root, middle, leaf] = trio();
+    let policy = |id: &str| extension("2.5.29.32", false, &sequence(&[&sequence(&[&oid(id)])]));
+    let mapping =
+        extension("2.5.29.33", true, &sequence(&[&sequence(&[&oid("1.2.3.1"), &oid("1.2.3.2")])]));
+    let base = Verifier::new([root.root()])
+        .with_untrusted([root.issue(&middle.clone().with(policy("1.2.3.1")).with(mapping))]);
+    let requiring =
+        |id: &str| base.clone().with_policies([id.parse().unwrap()]).with_explicit_policy(true);
+    let (mapped, any) = (
+        middle.issue(&leaf.clone().with(policy("1.2.3.2"))),
+        middle.issue(&leaf.with(policy("2.5.29.32.0"))),
+    );
+    assert_eq!(verdict(&requiring("1.2.3.1"), &mapped), "valid");
+    assert_eq!(verdict(&requiring("1.2.3.2"), &mapped), "policy CN=Leaf");
+    assert_eq!(
+        verdict(&requiring("1.2.3.1").with_policy_mapping_inhibited(true), &mapped),
+        "policy CN=Leaf"
+    );
+    assert_eq!(verdict(&requiring("1.2.3.1"), &any), "valid");
+    assert_eq!(
+        verdict(&requiring("1.2.3.1").with_any_policy_inhibited(true), &any),
+        "policy CN=Leaf"
+    );
+}
+
+#[test]
+fn with_any_crl_every_certificate_needs_a_current_status() {
+    const HOLD: u8 = 6;
+    const REMOVE: u8 = 8;
+    let [root, middle, leaf] = trio();
+    let check = |crls: &[Crl]| {
+        Verifier::new([root.root()])
+            .with_untrusted([root.issue(&middle)])
+            .with_crls(crls.to_vec())
+            .verify(&middle.issue(&leaf), now())
+    };
+    let below_root = |crls: &[Crl]| check(&[&[root.crl(1, None, CURRENT, &[])], crls].concat());
+    let (clean, held) =
+        (middle.crl(2, None, CURRENT, &[]), middle.crl(1, None, CURRENT, &[(&leaf, HOLD)]));
+
+    assert!(below_root(std::slice::from_ref(&clean)).is_ok());
+    fails_with(
+        check(std::slice::from_ref(&clean)),
+        "\"CN=Middle\" (serial 0102) has no revocation status",
+    );
+    fails_with(
+        check(&[clean.clone(), root.crl(1, None, CURRENT, &[(&middle, 2)])]),
+        "\"CN=Middle\" (serial 0102) was revoked at 2030-06-01T00:00:00Z (ca-compromise)",
+    );
+    fails_with(below_root(&[middle.crl(1, None, EXPIRED, &[])]), "expired at 2021-01-01T00:00:00Z");
+    fails_with(
+        below_root(&[middle.crl(1, None, ["310101000000Z", "320101000000Z"], &[])]),
+        "is later than the time",
+    );
+    fails_with(
+        below_root(&[Entity::ca("Middle", 9).crl(1, None, CURRENT, &[])]),
+        "no certificate of its issuer made",
+    );
+    fails_with(
+        below_root(&[clean.clone(), middle.crl(3, None, CURRENT, &[(&leaf, 1)])]),
+        "key-compromise",
+    );
+    fails_with(
+        below_root(&[clean.clone(), middle.crl(3, Some(2), CURRENT, &[(&leaf, 1)])]),
+        "key-compromise",
+    );
+    fails_with(below_root(&[middle.crl(3, Some(2), CURRENT, &[])]), "no complete CRL");
+    fails_with(below_root(std::slice::from_ref(&held)), "certificate-hold");
+    assert!(below_root(&[held.clone(), clean]).is_ok());
+    assert!(below_root(&[held, middle.crl(2, Some(1), CURRENT, &[(&leaf, REMOVE)])]).is_ok());
+}
