@@ -7,8 +7,18 @@ unsafe extern "C" {
     fn mzd_init(rows: c_int, columns: c_int) -> *mut c_void;
     fn mzd_free(matrix: *mut c_void);
     fn mzd_randomize(matrix: *mut c_void);
-    fn mzd_mul(product: *mut c_void, left: *const c_void, right: *const c_void, cutoff: c_int) -> *mut c_void;
-    fn mzd_mul_m4rm(product: *mut c_void, left: *const c_void, right: *const c_void, k: c_int) -> *mut c_void;
+    fn mzd_mul(
+        product: *mut c_void,
+        left: *const c_void,
+        right: *const c_void,
+        cutoff: c_int,
+    ) -> *mut c_void;
+    fn mzd_mul_m4rm(
+        product: *mut c_void,
+        left: *const c_void,
+        right: *const c_void,
+        k: c_int,
+    ) -> *mut c_void;
 }
 
 struct Matrix(*mut c_void);
@@ -40,7 +50,10 @@ pub struct Products {
 impl Products {
     pub fn new(n: c_int) -> Self {
         let pair = |columns| [Matrix::random(n, columns), Matrix::random(n, columns)];
-        Self { left: Matrix::random(n, n), rights_and_results: [n * n, n * n, n * (n + 1) / 2].map(pair) }
+        Self {
+            left: Matrix::random(n, n),
+            rights_and_results: [n * n, n * n, n * (n + 1) / 2].map(pair),
+        }
     }
 
     /// With Strassen-Winograd on top, or with the Four Russians alone.

@@ -11,13 +11,29 @@ use anyhow::{Result, ensure};
 
 type Group = (&'static str, fn() -> Result<()>);
 
-const GROUPS: [Group; 3] = [("operations", operations::run), ("commands", commands::run), ("capacity", capacity::run)];
+const GROUPS: [Group; 3] =
+    [("operations", operations::run), ("commands", commands::run), ("capacity", capacity::run)];
 
 fn main() -> Result<()> {
     let wanted: Vec<String> = std::env::args().skip(1).collect();
-    ensure!(wanted.iter().all(|name| GROUPS.iter().any(|group| group.0 == name)), "the groups are operations, commands and capacity");
+    ensure!(
+        wanted.iter().all(|name| GROUPS.iter().any(|group| group.0 == name)),
+        "the groups are operations, commands and capacity"
+    );
     let cpu = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let model = cpu.lines().find_map(|line| line.strip_prefix("model name")).unwrap_or("").trim_start_matches(['\t', ':', ' ']);
-    println!("{model}, {} cores, kernel {}, {}", std::thread::available_parallelism()?, anoncert::Kernel::current(), openssl::version::version());
-    GROUPS.iter().filter(|group| wanted.is_empty() || wanted.iter().any(|name| name == group.0)).try_for_each(|group| group.1())
+    let model = cpu
+        .lines()
+        .find_map(|line| line.strip_prefix("model name"))
+        .unwrap_or("")
+        .trim_start_matches(['\t', ':', ' ']);
+    println!(
+        "{model}, {} cores, kernel {}, {}",
+        std::thread::available_parallelism()?,
+        anoncert::Kernel::current(),
+        openssl::version::version()
+    );
+    GROUPS
+        .iter()
+        .filter(|group| wanted.is_empty() || wanted.iter().any(|name| name == group.0))
+        .try_for_each(|group| group.1())
 }

@@ -31,14 +31,31 @@ fn duration(seconds: f64) -> String {
 }
 
 /// Prints the medians of `rounds` pairs of (ours, peer), and their ratio.
-pub fn row(work: &str, target: Option<f64>, rounds: usize, mut pair: impl FnMut() -> Result<(f64, f64)>) -> Result<()> {
+pub fn row(
+    work: &str,
+    target: Option<f64>,
+    rounds: usize,
+    mut pair: impl FnMut() -> Result<(f64, f64)>,
+) -> Result<()> {
     let (ours, peer): (Vec<_>, Vec<_>) = (0..rounds).map(|_| pair()).collect::<Result<_>>()?;
     let (ours, peer) = (median(ours), median(peer));
-    let verdict = target.map_or(String::new(), |target| format!("{target}×{}", if ours / peer > target { " MISSED" } else { "" }));
-    println!("| {work} | {} | {} | {:.2}× | {verdict} |", duration(ours), duration(peer), ours / peer);
+    let verdict = target.map_or(String::new(), |target| {
+        format!("{target}×{}", if ours / peer > target { " MISSED" } else { "" })
+    });
+    println!(
+        "| {work} | {} | {} | {:.2}× | {verdict} |",
+        duration(ours),
+        duration(peer),
+        ours / peer
+    );
     Ok(())
 }
 
-pub fn compare<A, B>(work: &str, target: Option<f64>, mut ours: impl FnMut() -> A, mut peer: impl FnMut() -> B) -> Result<()> {
+pub fn compare<A, B>(
+    work: &str,
+    target: Option<f64>,
+    mut ours: impl FnMut() -> A,
+    mut peer: impl FnMut() -> B,
+) -> Result<()> {
     row(work, target, 21, || Ok((seconds(&mut ours), seconds(&mut peer))))
 }

@@ -30,12 +30,18 @@ pub fn run() -> Result<()> {
     let best = Kernel::current();
     for kernel in Kernel::available().into_iter().rev() {
         kernel.select()?;
-        let target = [(best, 0.5), (Kernel::Portable, 1.5)].into_iter().find(|pair| pair.0 == kernel).map(|pair| pair.1);
+        let target = [(best, 0.5), (Kernel::Portable, 1.5)]
+            .into_iter()
+            .find(|pair| pair.0 == kernel)
+            .map(|pair| pair.1);
         for n in [127, 255] {
             let (key, products) = (key(&format!("mi-{n}"))?, Products::new(n));
             let mut expand = expansion(&key);
             row(&format!("mi-{n} expansion, {kernel} / M4RI"), target, 21, || {
-                Ok((seconds(&mut expand), seconds(|| products.run(true)).min(seconds(|| products.run(false)))))
+                Ok((
+                    seconds(&mut expand),
+                    seconds(|| products.run(true)).min(seconds(|| products.run(false))),
+                ))
             })?;
         }
     }
@@ -52,10 +58,21 @@ fn mi_signatures() -> Result<()> {
     let (ours, rng) = (key("mi-127")?, &mut rand::rng());
     let peer = EcKey::generate(&*EcGroup::from_curve_name(Nid::X9_62_PRIME256V1)?)?;
     let peer_sign = || EcdsaSig::sign(&sha256(MESSAGE), &peer).unwrap();
-    compare("mi-127 sign / OpenSSL P-256", Some(0.25), || ours.sign(MESSAGE, rng).unwrap(), peer_sign)?;
+    compare(
+        "mi-127 sign / OpenSSL P-256",
+        Some(0.25),
+        || ours.sign(MESSAGE, rng).unwrap(),
+        peer_sign,
+    )?;
     let (mut signed, peer_signature) = (signed_messages(&ours)?, peer_sign());
-    let verify = || signed.next().map(|(message, signature)| ours.public_key().verify(&message, &signature).unwrap());
-    compare("mi-127 verify / OpenSSL P-256", Some(0.25), verify, || assert!(peer_signature.verify(&sha256(MESSAGE), &peer).unwrap()))
+    let verify = || {
+        signed
+            .next()
+            .map(|(message, signature)| ours.public_key().verify(&message, &signature).unwrap())
+    };
+    compare("mi-127 verify / OpenSSL P-256", Some(0.25), verify, || {
+        assert!(peer_signature.verify(&sha256(MESSAGE), &peer).unwrap())
+    })
 }
 
 /// Many different ones, or the cache and the branch predictor would learn the one.
@@ -66,18 +83,39 @@ fn signed_messages(key: &PrivateKey) -> Result<impl Iterator<Item = ([u8; 32], V
 
 fn uov(kernel: Kernel, has_targets: bool) -> Result<()> {
     oqs::init();
-    let (ours, rng, peer) = (key("uov-is")?, &mut rand::rng(), oqs::sig::Sig::new(oqs::sig::Algorithm::UovOvIs)?);
+    let (ours, rng, peer) =
+        (key("uov-is")?, &mut rand::rng(), oqs::sig::Sig::new(oqs::sig::Algorithm::UovOvIs)?);
     let (public, secret) = peer.keypair()?;
     let target = |ratio| has_targets.then_some(ratio);
-    compare(&format!("uov-is sign, {kernel} / liboqs"), target(1.25), || ours.sign(MESSAGE, rng).unwrap(), || peer.sign(MESSAGE, &secret).unwrap())?;
+    compare(
+        &format!("uov-is sign, {kernel} / liboqs"),
+        target(1.25),
+        || ours.sign(MESSAGE, rng).unwrap(),
+        || peer.sign(MESSAGE, &secret).unwrap(),
+    )?;
     let mut signed = signed_messages(&ours)?;
-    let peer_signed = (0..=255).map(|byte| Ok(([byte; 32], peer.sign(&[byte; 32], &secret)?))).collect::<Result<Vec<_>>>()?;
+    let peer_signed = (0..=255)
+        .map(|byte| Ok(([byte; 32], peer.sign(&[byte; 32], &secret)?)))
+        .collect::<Result<Vec<_>>>()?;
     let mut peer_signed = peer_signed.iter().cycle();
     compare(
         &format!("uov-is verify, {kernel} / liboqs"),
         target(1.25),
-        || signed.next().map(|(message, signature)| ours.public_key().verify(&message, &signature).unwrap()),
-        || peer_signed.next().map(|(message, signature)| peer.verify(message, signature, &public).unwrap()),
+        || {
+            signed
+                .next()
+                .map(|(message, signature)| ours.public_key().verify(&message, &signature).unwrap())
+        },
+        || {
+            peer_signed
+                .next()
+                .map(|(message, signature)| peer.verify(message, signature, &public).unwrap())
+        },
     )?;
-    compare(&format!("uov-is expansion, {kernel} / liboqs key generation"), target(4.0), expansion(&ours), || peer.keypair().unwrap())
+    compare(
+        &format!("uov-is expansion, {kernel} / liboqs key generation"),
+        target(4.0),
+        expansion(&ours),
+        || peer.keypair().unwrap(),
+    )
 }

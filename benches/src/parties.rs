@@ -22,7 +22,10 @@ fn children_cpu() -> f64 {
         libc::getrusage(libc::RUSAGE_CHILDREN, &mut usage);
         usage
     };
-    [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum()
+    [usage.ru_utime, usage.ru_stime]
+        .iter()
+        .map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6)
+        .sum()
 }
 
 pub struct Scratch(TempDir);
@@ -38,30 +41,48 @@ impl Scratch {
 
     /// The files in a subdirectory, as words for a command line.
     pub fn files(&self, folder: &str) -> Result<String> {
-        let names = std::fs::read_dir(self.path(folder))?.map(|entry| Ok(format!("{folder}/{} ", entry?.file_name().display())));
+        let names = std::fs::read_dir(self.path(folder))?
+            .map(|entry| Ok(format!("{folder}/{} ", entry?.file_name().display())));
         names.collect()
     }
 
     /// Runs a line of words, in which `anoncert` stands for the command that was just built.
     pub fn run(&self, line: &str) -> Result<Cost> {
-        let anoncert = std::env::var("ANONCERT").context("start the benchmarks with benches/run")?;
-        let words = line.split_whitespace().map(|word| if word == "anoncert" { &anoncert } else { word });
+        let anoncert =
+            std::env::var("ANONCERT").context("start the benchmarks with benches/run")?;
+        let words =
+            line.split_whitespace().map(|word| if word == "anoncert" { &anoncert } else { word });
         // GNU time, because a direct child would count this process's memory as its own.
         let mut command = Command::new("/usr/bin/time");
-        command.args(["--format=%M", "--output=peak"]).args(words).current_dir(&self.0).stdout(Stdio::null());
+        command
+            .args(["--format=%M", "--output=peak"])
+            .args(words)
+            .current_dir(&self.0)
+            .stdout(Stdio::null());
         let (cpu, start) = (children_cpu(), Instant::now());
         let output = command.output()?;
         let (wall, cpu) = (start.elapsed().as_secs_f64(), children_cpu() - cpu);
         ensure!(output.status.success(), "{line:.80}: {}", String::from_utf8_lossy(&output.stderr));
-        Ok(Cost { wall, cpu, peak_mb: std::fs::read_to_string(self.path("peak"))?.trim().parse::<f64>()? * 1024.0 / 1e6 })
+        Ok(Cost {
+            wall,
+            cpu,
+            peak_mb: std::fs::read_to_string(self.path("peak"))?.trim().parse::<f64>()? * 1024.0
+                / 1e6,
+        })
     }
 }
 
 /// The steps of `batch`, in order.
-pub const STEPS: [&str; 6] = ["device request", "ra accept", "ra batch", "ca issue", "ra route", "device accept"];
+pub const STEPS: [&str; 6] =
+    ["device request", "ra accept", "ra batch", "ca issue", "ra route", "device accept"];
 
 /// Takes one device's request through new parties. The CA signs with P-256; the rest is the default.
-pub fn batch(suite: &str, periods: u32, per_period: u32, prefix: &str) -> Result<(Scratch, Vec<Cost>)> {
+pub fn batch(
+    suite: &str,
+    periods: u32,
+    per_period: u32,
+    prefix: &str,
+) -> Result<(Scratch, Vec<Cost>)> {
     let scratch = Scratch::new()?;
     for line in [
         "ca init ca --alg p256",
@@ -72,7 +93,9 @@ pub fn batch(suite: &str, periods: u32, per_period: u32, prefix: &str) -> Result
     ] {
         scratch.run(&format!("anoncert {line}"))?;
     }
-    let step = |index: usize, arguments: &str| scratch.run(&format!("{prefix} anoncert {} {arguments}", STEPS[index]));
+    let step = |index: usize, arguments: &str| {
+        scratch.run(&format!("{prefix} anoncert {} {arguments}", STEPS[index]))
+    };
     let costs = vec![
         step(0, &format!("car --periods {periods} --per-period {per_period} --out request.pem"))?,
         step(1, "ra request.pem")?,
