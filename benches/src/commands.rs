@@ -18,7 +18,7 @@ pub fn run() -> Result<()> {
     let mut kept = Vec::new();
     let hash = || seconds(|| openssl::sha::sha256(certificate.as_der()));
 
-    row("`ca issue`, CPU per mi-127 certificate / SHA-256 of it", Some(15.0), ROUNDS, || {
+    row("`ca issue`, CPU per mi-127 certificate / SHA-256 of it", None, ROUNDS, || {
         let (directory, costs) = batch("mi-127", 156, 20, "")?;
         kept.push(directory);
         Ok((costs[3].cpu / 3120.0, hash()))

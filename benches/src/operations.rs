@@ -1,6 +1,13 @@
 //! Single operations of the library.
 
-use anoncert::{ExpansionSeed, Kernel, Mode, PrivateKey};
+use std::time::SystemTime;
+
+use anoncert::load::Load;
+use anoncert::roles::{Admission, CertificateAuthority, Device, Policy, RegistrationAuthority};
+use anoncert::{
+    Certificate, Delivery, ExpansionSeed, Grid, Kernel, Message, Mode, PrivateKey, Terms, Time,
+    Validity,
+};
 use anyhow::Result;
 use openssl::ec::{EcGroup, EcKey};
 use openssl::ecdsa::EcdsaSig;
@@ -47,6 +54,7 @@ pub fn run() -> Result<()> {
     }
     best.select()?;
     mi_signatures()?;
+    issuance()?;
     for kernel in Kernel::available().into_iter().rev() {
         kernel.select()?;
         uov(kernel, kernel == best)?;
@@ -72,6 +80,47 @@ fn mi_signatures() -> Result<()> {
     };
     compare("mi-127 verify / OpenSSL P-256", Some(0.25), verify, || {
         assert!(peer_signature.verify(&sha256(MESSAGE), &peer).unwrap())
+    })
+}
+
+/// From an item's bytes to the reply and the record. The RA has the default keys.
+fn issuance() -> Result<()> {
+    let (rng, now, signer) = (&mut rand::rng(), Time::from(SystemTime::now()), key("p256")?);
+    let validity = Validity { not_before: now, not_after: now.plus(1 << 24)? };
+    let root = Certificate::self_signed_ca(&"CA".parse()?, &signer, validity, rng)?;
+    let mut ca =
+        CertificateAuthority::new(vec![root], signer, key("x-wing")?, Policy::default(), rng)?;
+    let (signer, sealing) = (key("ml-dsa-65")?, key("x-wing")?);
+    let public = ca.certify_ra(
+        &RegistrationAuthority::apply(&"RA".parse()?, &signer, sealing.public_key(), rng)?,
+        now,
+        rng,
+    )?;
+    ca.admit(public.clone())?;
+    let ra = RegistrationAuthority::new(signer, sealing, public.clone(), ca.public().clone())?;
+    let device = Device::new(key("mi-127")?, ca.public().clone(), Some(public))?;
+    let (pending, w1) = device.request(
+        &Terms::new(Grid::default().schedule(now, Grid::default().step(), 1, 64)?),
+        None,
+        rng,
+    )?;
+    let request = ra.open_request(&w1, &Admission::default(), now, rng)?;
+    let items = request
+        .tickets
+        .iter()
+        .map(|ticket| ra.item(&request.order, ticket, rng))
+        .collect::<Result<Vec<_>, _>>()?;
+    let mut items = items.iter().cycle();
+    let mut issue = || {
+        let item =
+            ca.open_item(&Message::from_der(items.next().unwrap().as_der()).unwrap(), now).unwrap();
+        let issued = ca.issue(&item, now, rng).unwrap();
+        (issued.record.to_der().unwrap(), issued.reply)
+    };
+    let certificate =
+        device.accept(&pending, &Delivery::new(request.order.id(), 0, issue().1))?.certificate;
+    compare("The CA's work for one mi-127 certificate / SHA-256 of it", Some(15.0), issue, || {
+        sha256(certificate.as_der())
     })
 }
 

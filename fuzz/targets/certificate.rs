@@ -20,9 +20,7 @@ fn resigned(certificate: &Certificate, subject: &[u8]) -> Option<Certificate> {
     let extensions = certificate.extensions().into_iter().flat_map(|one| {
         let id = one.id().to_string();
         let small = id.split('.').all(|arc| arc.len() < 20);
-        small
-            .then(|| der::sequence(&[&der::oid(&id), &der::tlv(4, one.value())]))
-            .unwrap_or_default()
+        if small { der::sequence(&[&der::oid(&id), &der::tlv(4, one.value())]) } else { Vec::new() }
     });
     let validity =
         der::sequence(&[&der::tlv(0x17, b"200101000000Z"), &der::tlv(0x17, b"400101000000Z")]);

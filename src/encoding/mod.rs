@@ -41,7 +41,9 @@ pub(crate) fn unwritable(error: der::Error) -> Error {
 
 /// Encodes into a buffer of the final size, so that no partial copy of a secret is left.
 pub(crate) fn encode(value: &impl Encode) -> Result<Vec<u8>> {
-    value.to_der().map_err(unwritable)
+    // `to_der` would first zero the buffer.
+    let mut der = Vec::with_capacity(u32::from(value.encoded_len().map_err(unwritable)?) as usize);
+    value.encode(&mut der).map(|()| der).map_err(unwritable)
 }
 
 pub(crate) fn octets(bytes: &[u8]) -> Result<&OctetStringRef> {

@@ -18,9 +18,9 @@ pub struct In<A: Action> {
     /// This party's directory
     dir: PathBuf,
     #[command(flatten)]
-    action: A,
-    #[command(flatten)]
     format: Format,
+    #[command(flatten)]
+    action: A,
 }
 
 impl<A: Action> In<A> {
