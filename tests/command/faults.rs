@@ -21,7 +21,7 @@ fn count(suite: &str) -> usize {
 fn prepared(suite: &str) -> (Fleet, [String; 4]) {
     let fleet = Fleet::new(&[suite]);
     let deliveries =
-        fleet.request(0, &format!("--periods 1 --per-period {} --from 2031-01-01", count(suite)));
+        fleet.request(0, &format!("--periods 1 --per-period {} --from 2121-01-01", count(suite)));
     fleet.ok("ra accept ra request-0.pem");
     let accept = format!("device accept car-0 {deliveries}");
     (
@@ -45,7 +45,7 @@ fn assert_complete(fleet: &Fleet, count: usize) {
         (count, count, count as u64)
     );
     assert_eq!(fleet.json("ra status ra")["batches"].as_array().unwrap().len(), 1);
-    fleet.ok("verify car-0/certs/* --trust ca/ca.pem --at 2031-01-01");
+    fleet.ok("verify car-0/certs/* --trust ca/ca.pem --at 2121-01-01");
     assert_eq!(fleet.json("ca revoke ca car-0/certs/*")["revoked"], count);
     assert_eq!(
         fleet.files("").iter().find(|path| path.to_str().unwrap().contains("partial")),

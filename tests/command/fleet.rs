@@ -21,7 +21,7 @@ impl Fleet {
     pub fn new(suites: &[&str]) -> Self {
         let fleet = Self(Shell::new());
         fleet.write("factory.pem", Entity::ca("Factory", 200).root().to_pem());
-        fleet.ok("ca init ca --alg p256");
+        fleet.ok("ca init ca --alg p256 --lifetime 100y");
         fleet.add_ra("ra", "ca");
         for (car, suite) in suites.iter().enumerate() {
             let vin = Entity::leaf(&format!("VIN-{car}-WDB123"), car as u8);

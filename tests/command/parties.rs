@@ -12,7 +12,7 @@ const SMALL: &str = "--periods 2 --per-period 2";
 #[test]
 fn one_batch_serves_devices_of_all_suites() {
     let fleet = Fleet::new(&[SUITES, SUITES].concat());
-    fleet.supply(&[0, 1, 2, 3, 4, 5], "--periods 2 --per-period 2 --from 2031-01-01");
+    fleet.supply(&[0, 1, 2, 3, 4, 5], "--periods 2 --per-period 2 --from 2121-01-01");
     let serials: HashSet<_> = (0..6)
         .flat_map(|car| fleet.certificates(car))
         .map(|certificate| certificate.serial().clone())
@@ -21,18 +21,18 @@ fn one_batch_serves_devices_of_all_suites() {
     for car in 0..6 {
         assert_eq!(fleet.json(&format!("device list car-{car}")).as_array().unwrap().len(), 4);
         assert_eq!(
-            fleet.json(&format!("device list car-{car} --at 2031-01-06")).as_array().unwrap().len(),
+            fleet.json(&format!("device list car-{car} --at 2121-01-06")).as_array().unwrap().len(),
             2
         );
-        let picked = fleet.json(&format!("device pick car-{car} --at 2031-01-06"));
-        assert_eq!(picked["not_before"], "2031-01-06T00:00:00Z");
+        let picked = fleet.json(&format!("device pick car-{car} --at 2121-01-06"));
+        assert_eq!(picked["not_before"], "2121-01-06T00:00:00Z");
         let [certificate, key] =
             ["certificate", "key"].map(|field| picked[field].as_str().unwrap());
-        fleet.ok(&format!("verify {certificate} --trust ca/ca.pem --at 2031-01-06"));
+        fleet.ok(&format!("verify {certificate} --trust ca/ca.pem --at 2121-01-06"));
         fleet.ok(&format!("key sign {key} factory.pem --out - | anoncert key verify {certificate} factory.pem --signature -"));
     }
-    fleet.run("device pick car-0 --at 2031-01-13").exits(1).says("no such certificate");
-    fleet.run("device pick car-0 --at 2031-01-06 --permission 33").exits(1);
+    fleet.run("device pick car-0 --at 2121-01-13").exits(1).says("no such certificate");
+    fleet.run("device pick car-0 --at 2121-01-06 --permission 33").exits(1);
 }
 
 #[test]
@@ -307,8 +307,8 @@ fn an_imported_intermediate_issues_on_a_grid_of_its_own() {
     fleet.sh("D=$DATA/chains/openssl-rsa; cp $D/root.pem $D/intermediate.pem .
         anoncert ca import sub --cert $D/issuers.p7b --key $D/intermediate.encrypted.key --password-file password --allow-direct --grid-step 12h --grid-origin 2030-01-01T03:00:00Z
         anoncert device init car --ca sub/ca.pub
-        anoncert device request car --direct --from 2040-02-02T02:00:00Z --periods 1 --per-period 1 --out request.pem
+        anoncert device request car --direct --from 2120-02-02T02:00:00Z --periods 1 --per-period 1 --out request.pem
         anoncert ca issue sub request.pem --out replies; anoncert device accept car replies
-        anoncert verify car/certs/* --trust root.pem --untrusted intermediate.pem --at 2040-02-02").exits(0);
-    fleet.ok("device list car").says("2040-02-01T15:00:00Z to 2040-02-02T02:59:59Z");
+        anoncert verify car/certs/* --trust root.pem --untrusted intermediate.pem --at 2120-02-02").exits(0);
+    fleet.ok("device list car").says("2120-02-01T15:00:00Z to 2120-02-02T02:59:59Z");
 }

@@ -5,13 +5,13 @@ use crate::support::SUITES;
 use crate::support::pki::{Entity, extension};
 use crate::support::shell::Shell;
 
-const TERMS: &str = "--periods 2 --per-period 2 --from 2031-01-01";
+const TERMS: &str = "--periods 2 --per-period 2 --from 2121-01-01";
 
 /// How many of a car's certificates a new CRL revokes, and how many it lets pass.
 fn verdicts(fleet: &Fleet, car: usize) -> (usize, usize) {
     fleet.ok("ca crl ca --lifetime 100y --out ca.crl");
     let mut verdicts = Vec::new();
-    for week in ["2031-01-01", "2031-01-08"] {
+    for week in ["2121-01-01", "2121-01-08"] {
         let report = fleet
             .run(&format!(
                 "verify car-{car}/certs/* --trust ca/ca.pem --crl ca.crl --at {week} --json"

@@ -3,7 +3,7 @@
 
 pub mod der;
 pub mod pki;
-#[cfg(feature = "cli")]
+#[cfg(all(unix, feature = "cli"))]
 pub mod shell;
 
 use std::path::{Path, PathBuf};

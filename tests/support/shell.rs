@@ -8,7 +8,8 @@ use tempfile::TempDir;
 
 pub const ANONCERT: &str = env!("CARGO_BIN_EXE_anoncert");
 
-pub struct Shell(TempDir);
+/// The working directory, and one with a link to the test files by a path that needs no quoting.
+pub struct Shell(TempDir, TempDir);
 
 pub struct Output {
     line: String,
@@ -47,7 +48,9 @@ impl Output {
 
 impl Shell {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        let shell = Self(tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        std::os::unix::fs::symlink(super::testdata(""), shell.1.path().join("data")).unwrap();
+        shell
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -78,7 +81,7 @@ impl Shell {
             .args(["-ec", script])
             .current_dir(&self.0)
             .env("PATH", path)
-            .env("DATA", super::testdata(""))
+            .env("DATA", self.1.path().join("data"))
             .stdin(Stdio::null());
         command
     }
