@@ -15,19 +15,32 @@ const WINDOW_BYTES: usize = 4 << 20;
 /// Each worker has buffers of its own, so their number bounds the memory too.
 const MOST_DEFAULT_THREADS: usize = 16;
 
+/// What the work on one member of a batch is like.
+pub enum Load {
+    SmallResults,
+    /// Each result has about this many bytes.
+    ResultsOf(usize),
+    /// Small results, but the work waits for the disk, so more workers than cores keep those busy.
+    DurableWrites,
+}
+
 /// Calls `work` for `0..count` in parallel, and hands the results to `sink` in order, a window at
 /// a time. The sink has its own thread, so that waiting for the disk does not idle the cores.
 pub fn run<T: Send>(
     activity: &'static str,
     count: usize,
-    bytes_each: usize,
+    load: Load,
     work: impl Fn(usize) -> Result<T> + Sync,
     mut sink: impl FnMut(Vec<T>) -> Result<()> + Send,
 ) -> Result<()> {
-    let threads = from_environment::<NonZero<usize>>("ANONCERT_THREADS")?.map_or_else(
-        || std::thread::available_parallelism().map_or(1, NonZero::get).min(MOST_DEFAULT_THREADS),
-        NonZero::get,
-    );
+    let (bytes_each, threads_per_core) = match load {
+        Load::SmallResults => (0, 1),
+        Load::ResultsOf(bytes) => (bytes, 1),
+        Load::DurableWrites => (0, 4),
+    };
+    let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+    let threads = from_environment::<NonZero<usize>>("ANONCERT_THREADS")?
+        .map_or((cores * threads_per_core).min(MOST_DEFAULT_THREADS), NonZero::get);
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .build()

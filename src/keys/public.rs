@@ -4,14 +4,15 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use der::{Header, Tag};
+use der::asn1::AnyRef;
+use der::{Header, Tag, Tagged};
 use rand_core::CryptoRng;
 use sha2::{Digest, Sha256};
 
 use super::scheme::{Envelope, PublicScheme};
 use super::signature::SignatureAlgorithm;
 use super::{Algorithm, ExpansionSeed};
-use crate::encoding::ber::{Element, tag};
+use crate::encoding::ber::{Element, Reader, tag};
 use crate::encoding::{self, encode, unwritable};
 use crate::load::{Kind, sealed};
 use crate::{Error, Result};
@@ -179,7 +180,19 @@ impl sealed::Decode for PublicKey {
     const KIND: Kind = Kind::PublicKey;
 
     fn decode(der: &[u8]) -> Result<Self> {
-        let mut fields = Element::whole(der, tag::SEQUENCE, "the public key")?.children();
+        Self::from_fields(Element::whole(der, tag::SEQUENCE, "the public key")?.children())
+    }
+
+    fn from_any(any: &AnyRef<'_>) -> Result<Self> {
+        match any.tag() {
+            Tag::Sequence => Self::from_fields(Reader::new(any.value())),
+            _ => Self::decode(&encode(any)?),
+        }
+    }
+}
+
+impl PublicKey {
+    fn from_fields(mut fields: Reader<'_>) -> Result<Self> {
         let identifier = fields.expect(tag::SEQUENCE, "the key's algorithm")?;
         let bits = fields.only(tag::BIT_STRING, "the key's bits")?;
         match bits.content {

@@ -43,11 +43,6 @@ enum Place {
 }
 
 impl Block {
-    /// Lets a type that keeps its encoding take `der` without a copy.
-    pub(crate) fn owning(kind: Kind, der: Vec<u8>) -> Self {
-        Self { kind, der: Ok(der.into()), place: None, distrusted: false }
-    }
-
     /// What it holds, judged by its structure.
     pub fn kind(&self) -> Kind {
         self.kind
@@ -104,6 +99,12 @@ pub(crate) mod sealed {
 
         fn from_block(block: Block) -> Result<Self> {
             Self::decode(&block.into_der()?)
+        }
+
+        /// Reads a value that is embedded in a message, with as few copies as the type allows.
+        fn from_any(any: &der::asn1::AnyRef<'_>) -> Result<Self> {
+            let der = Ok(crate::encoding::encode(any)?.into());
+            Self::from_block(Block { kind: Self::KIND, der, place: None, distrusted: false })
         }
     }
 }

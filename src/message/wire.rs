@@ -7,7 +7,7 @@ pub(crate) use super::frame::EncodedEnvelope;
 pub(crate) use super::id::Octets;
 use crate::encoding::ber::Reader;
 use crate::encoding::{embed, encode};
-use crate::load::{Block, Load};
+use crate::load::Load;
 use crate::x509::EncodedRights;
 use crate::{Error, Mode, PublicKey, Refusal, Result};
 
@@ -25,7 +25,7 @@ pub(crate) fn check_recipient(named: KeyHash, own: &PublicKey) -> Result<()> {
 
 /// Decodes a key, certificate or seed that a content holds.
 pub(crate) fn extract<T: Load>(any: &AnyRef<'_>) -> Result<T> {
-    T::from_block(Block::owning(T::KIND, encode(any)?))
+    T::from_any(any)
 }
 
 /// The DER of a SEQUENCE OF values that are encoded already.

@@ -126,9 +126,21 @@ macro_rules! kernels {
                 let bands = blocks.as_chunks::<8>().0.chunks_exact(columns);
                 for (band, output) in bands.zip(output.chunks_exact_mut(8 * STEP)) {
                     let mut sums = [$splat(0); 8];
-                    for (blocks, input) in band.iter().zip(input.chunks_exact(STEP)) {
-                        for (sum, &block) in sums.iter_mut().zip(blocks) {
-                            *sum = $xor(*sum, $affine(input[first], $splat(block as i64), 0));
+                    // Two columns at a time, so that AVX-512 adds both products with one instruction.
+                    let (pairs, inputs) = (band.as_chunks::<2>().0, input.chunks_exact(2 * STEP));
+                    let product = |input, block: u64| $affine(input, $splat(block as i64), 0);
+                    for ([left, right], input) in pairs.iter().zip(inputs.clone()) {
+                        for (row, sum) in sums.iter_mut().enumerate() {
+                            let terms = $xor(
+                                product(input[first], left[row]),
+                                product(input[STEP + first], right[row]),
+                            );
+                            *sum = $xor(*sum, terms);
+                        }
+                    }
+                    if let Some(&last) = inputs.remainder().get(first) {
+                        for (sum, &block) in sums.iter_mut().zip(&band[2 * inputs.len()]) {
+                            *sum = $xor(*sum, product(last, block));
                         }
                     }
                     for (row, sum) in sums.into_iter().enumerate() {

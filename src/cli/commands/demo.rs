@@ -151,7 +151,7 @@ impl Demo {
             Ok(sizes)
         };
         let mut sizes = Sizes::default();
-        pipeline::run("issuing", tickets.len(), size_of::<Sizes>(), one, |done| {
+        pipeline::run("issuing", tickets.len(), pipeline::Load::SmallResults, one, |done| {
             sizes = done.into_iter().fold(sizes, Sizes::max);
             Ok(())
         })?;

@@ -226,7 +226,7 @@ impl Issue {
         pipeline::run(
             "issuing",
             job.answers.count as usize,
-            job.bytes_each,
+            pipeline::Load::ResultsOf(job.bytes_each),
             |index| worker.answer((job.item)(index)?),
             commit_then_write,
         )?;

@@ -85,7 +85,7 @@ fn accept_file(
         Err(refusal) => Ok(Err(refusal)),
     };
     let mut indices = 0..;
-    pipeline::run("accepting", batch.len(), 0, accept, |results| {
+    pipeline::run("accepting", batch.len(), pipeline::Load::DurableWrites, accept, |results| {
         for (result, index) in results.into_iter().zip(&mut indices) {
             match result {
                 Ok(true) => tally.new += 1,

@@ -81,7 +81,7 @@ impl Action for List {
         pipeline::run(
             "reading",
             files.len(),
-            0,
+            pipeline::Load::SmallResults,
             |index| Ok(read(index)),
             |entries: Vec<Result<_>>| {
                 for entry in entries {

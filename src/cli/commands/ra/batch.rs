@@ -121,9 +121,13 @@ impl Action for WriteBatch {
             drop(reader);
             Ok(ra.authority.item(&Order::from_der(&order)?, &ticket, &mut rand::rng())?)
         };
-        pipeline::run("expanding", items.len(), key_bytes, expand, |messages| {
-            messages.iter().try_for_each(|message| writer.push(message))
-        })?;
+        pipeline::run(
+            "expanding",
+            items.len(),
+            pipeline::Load::ResultsOf(key_bytes),
+            expand,
+            |messages| messages.iter().try_for_each(|message| writer.push(message)),
+        )?;
         writer.commit()?;
         ra.database.execute("UPDATE batches SET written = TRUE WHERE id = ?", [id.0])?;
 

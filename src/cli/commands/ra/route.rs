@@ -42,7 +42,7 @@ impl Route {
         let (mut routes, mut index, Ra { authority, database, .. }) = (Routes::new(), 0, ra);
         let read =
             |index| Ok(batch.message(index)?.and_then(|message| authority.read_answer(&message)));
-        pipeline::run("checking", batch.len(), 0, read, |answers| {
+        pipeline::run("checking", batch.len(), pipeline::Load::SmallResults, read, |answers| {
             let database = &mut *database;
             for answer in answers {
                 let item = answer.as_ref().ok().and_then(|answer| answer.item);
