@@ -7,31 +7,25 @@ use anyhow::Result;
 use crate::measure::{heading, row, seconds};
 use crate::parties::{STEPS, Scratch, batch};
 
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 9;
+const BATCH_ROUNDS: usize = 3;
 
 pub fn run() -> Result<()> {
     heading("Commands");
     let scratch = Scratch::new()?;
     scratch.run("anoncert demo one --ca-alg p256 --count 1")?;
     let certificate = Certificate::load(&std::fs::read(scratch.path("one/certs/0001.pem"))?)?;
-    // On ext4, making files costs more just after many were deleted, so these go last.
-    let mut kept = Vec::new();
     let hash = || seconds(|| openssl::sha::sha256(certificate.as_der()));
 
-    row("`ca issue`, CPU per mi-127 certificate / SHA-256 of it", None, ROUNDS, || {
-        let (directory, costs) = batch("mi-127", 156, 20, "")?;
-        kept.push(directory);
-        Ok((costs[3].cpu / 3120.0, hash()))
-    })?;
     row(
-        "`demo --ca-alg p256 --count 400`, CPU per certificate / the same",
+        "`demo --ca-alg p256 --count 400`, CPU per certificate / SHA-256 of it",
         Some(50.0),
         ROUNDS,
         || {
-            let directory = Scratch::new()?;
-            let cost = directory.run("anoncert demo out --ca-alg p256 --count 400")?;
-            kept.push(directory);
-            Ok((cost.cpu / 400.0, hash()))
+            Ok((
+                Scratch::new()?.run("anoncert demo out --ca-alg p256 --count 400")?.cpu / 400.0,
+                hash(),
+            ))
         },
     )?;
 
@@ -50,7 +44,14 @@ pub fn run() -> Result<()> {
     let on = |cores: &str| {
         batch("mi-127", 156, 20, &format!("taskset --cpu-list {cores}")).map(|(_, costs)| costs)
     };
-    let runs = (0..ROUNDS).map(|_| Ok([on("0,1")?, on("0")?])).collect::<Result<Vec<_>>>()?;
+    let runs = (0..BATCH_ROUNDS).map(|_| Ok([on("0,1")?, on("0")?])).collect::<Result<Vec<_>>>()?;
+    let mut issuing = runs.iter().map(|[two_cores, _]| two_cores[3].cpu / 3120.0);
+    row(
+        "`ca issue` with its files and records, CPU per certificate / SHA-256 of it",
+        None,
+        BATCH_ROUNDS,
+        || Ok((issuing.next().unwrap(), hash())),
+    )?;
     let parts = [
         (0..6, "all steps"),
         (2..3, STEPS[2]),
@@ -63,8 +64,11 @@ pub fn run() -> Result<()> {
             run.each_ref().map(|costs| costs[steps.clone()].iter().map(|cost| cost.wall).sum())
         });
         let target = (steps.len() > 1).then_some(0.6);
-        row(&format!("3,120 mi-127 certificates, {name}: two cores / one"), target, ROUNDS, || {
-            Ok(walls.next().unwrap().into())
-        })
+        row(
+            &format!("3,120 mi-127 certificates, {name}: two cores / one"),
+            target,
+            BATCH_ROUNDS,
+            || Ok(walls.next().unwrap().into()),
+        )
     })
 }

@@ -5,7 +5,6 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use tempfile::TempDir;
 
 #[derive(Clone, Copy)]
 pub struct Cost {
@@ -28,15 +27,32 @@ fn children_cpu() -> f64 {
         .sum()
 }
 
-pub struct Scratch(TempDir);
+/// A directory below $SCRATCH. When dropped its files are emptied, and `benches/run` deletes them at
+/// the end: on ext4, making files is slow for minutes after many were deleted.
+pub struct Scratch(PathBuf);
+
+fn empty_files(path: &Path) -> std::io::Result<()> {
+    if path.is_dir() {
+        std::fs::read_dir(path)?.try_for_each(|entry| empty_files(&entry?.path()))
+    } else {
+        std::fs::File::options().write(true).open(path)?.set_len(0)
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        let _ = empty_files(&self.0);
+    }
+}
 
 impl Scratch {
     pub fn new() -> Result<Self> {
-        Ok(Self(tempfile::tempdir()?))
+        let root = std::env::var("SCRATCH").context("start the benchmarks with benches/run")?;
+        Ok(Self(tempfile::tempdir_in(root)?.keep()))
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
-        self.0.path().join(name)
+        self.0.join(name)
     }
 
     /// The files in a subdirectory, as words for a command line.
