@@ -66,6 +66,12 @@ pub(crate) fn ra_extensions(name: &Name, key: &PublicKey) -> Result<Vec<Extensio
     for_subject(name, leaf_extensions(key, vec![ids::PURPOSE_RA])?)
 }
 
+/// A device's enrolment certificate: an ordinary TLS client's, with none of our own purposes.
+#[cfg(feature = "store")]
+pub(crate) fn enrolment_extensions(subject: &Name, key: &PublicKey) -> Result<Vec<Extension>> {
+    for_subject(subject, leaf_extensions(key, vec![id::ID_KP_CLIENT_AUTH])?)
+}
+
 /// Checks a subject, and repeats its e-mail addresses as alternative names (RFC 5280 §4.1.2.6).
 fn for_subject(name: &Name, mut extensions: Vec<Extension>) -> Result<Vec<Extension>> {
     name.check_writable()?;
