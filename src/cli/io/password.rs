@@ -34,10 +34,15 @@ pub fn is_given() -> bool {
     !passwords().files.is_empty()
 }
 
+/// The first line of a password file.
+pub fn from_file(path: &Path) -> Result<Password> {
+    Ok(first_line(&input::read(path)?))
+}
+
 fn from_files() -> Result<Vec<Password>> {
     let Passwords { files, known } = &mut *passwords();
     for file in &files[known.len()..] {
-        known.push(first_line(&input::read(file)?));
+        known.push(from_file(file)?);
     }
     Ok(known.clone())
 }
@@ -85,6 +90,11 @@ pub fn new() -> Result<Password> {
     if let Some(last) = is_given().then(from_files).transpose()?.and_then(|mut all| all.pop()) {
         return Ok(last);
     }
+    typed_twice()
+}
+
+/// A new password from the terminal, typed twice against slips.
+pub fn typed_twice() -> Result<Password> {
     let first = ask("New password: ")?
         .context("--encrypt needs a password; give it with --password-file")?;
     ensure!(
