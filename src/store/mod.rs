@@ -29,6 +29,7 @@ mod notice;
 mod prune;
 mod ra;
 mod registry;
+mod signing;
 
 // The command reads, writes and waits in the same way. These are no part of the interface.
 #[doc(hidden)]
@@ -43,7 +44,7 @@ pub use batch::Opened;
 pub use batch::{BatchFile, Incoming, Output};
 pub use ca::{
     CaPolicy, CaSetup, CaStatus, CrlOptions, DeviceRevocation, IssueReport, ListReport, OpenTrace,
-    Revocable, SigningKey, StoredCa,
+    Revocable, StoredCa,
 };
 pub use device::{AcceptReport, DeviceStatus, Held, Missing, RequestStatus, StoredDevice};
 pub use error::{Error, Result};
@@ -54,3 +55,4 @@ pub use ra::{
     RouteReport, StoredRa,
 };
 pub use registry::AdmissionPolicy;
+pub use signing::SigningKey;

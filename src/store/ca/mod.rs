@@ -12,7 +12,6 @@ mod prune;
 mod renew;
 mod revocations;
 mod revoke;
-mod signing;
 mod status;
 mod upgrade;
 
@@ -26,13 +25,12 @@ pub use lists::ListReport;
 pub use policy::CaPolicy;
 pub use revoke::{DeviceRevocation, Revocable};
 use rusqlite::Connection;
-pub use signing::SigningKey;
 pub use status::{CaStatus, OpenTrace};
 
 use self::keys::Keys;
 use super::directory::{CA_PUBLIC, Directory, Party, SEALING_KEY};
 use super::host::warn;
-use super::{Host, Result, database, notice, registry};
+use super::{Host, Result, SigningKey, database, notice, registry};
 use crate::roles::CertificateAuthority;
 use crate::x509::extensions::usage;
 use crate::{Authority, Certificate, Crl, Grid, Message, PrivateKey};
@@ -191,6 +189,16 @@ impl StoredCa {
         warn(&*self.host, public.warnings());
         self.keys.take();
         Ok(public)
+    }
+
+    fn signer(&self) -> Result<Arc<dyn crate::Signer>> {
+        if let Some(signer) = self.signer.get() {
+            return Ok(signer.clone());
+        }
+        let own = &self.public.chain()[..1];
+        let signer =
+            SigningKey::load(&self.directory)?.open(&self.directory.path(""), own, &*self.host)?;
+        Ok(self.signer.get_or_init(|| signer).clone())
     }
 }
 

@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::StoredCa;
 #[cfg(feature = "pkcs11")]
 use crate::pkcs11::{TokenKey, Uri};
 use crate::store::directory::{Directory, SIGNING_KEY};
@@ -79,7 +78,7 @@ impl SigningKey {
         }
     }
 
-    fn load(directory: &Directory) -> Result<Self> {
+    pub(super) fn load(directory: &Directory) -> Result<Self> {
         let path = directory.path(SIGNING_URI);
         if !path.exists() {
             return directory.key(SIGNING_KEY).map(Self::Private);
@@ -91,17 +90,5 @@ impl SigningKey {
             .map_err(file::in_file(&path));
         #[cfg(not(feature = "pkcs11"))]
         Err(Error::directory(&path, "names a key in a token; build with the feature pkcs11"))
-    }
-}
-
-impl StoredCa {
-    pub(super) fn signer(&self) -> Result<Arc<dyn Signer>> {
-        if let Some(signer) = self.signer.get() {
-            return Ok(signer.clone());
-        }
-        let own = &self.public.chain()[..1];
-        let signer =
-            SigningKey::load(&self.directory)?.open(&self.directory.path(""), own, &*self.host)?;
-        Ok(self.signer.get_or_init(|| signer).clone())
     }
 }
