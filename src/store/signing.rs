@@ -1,4 +1,4 @@
-//! Where a CA's signing key is: in its directory, or in a token.
+//! Where an authority's signing key is: in its directory, or in a token.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::{Certificate, PrivateKey, Signer};
 /// Holds the token's URI, in place of the key.
 const SIGNING_URI: &str = "signing.uri";
 
-/// The key that a new CA signs with.
+/// The key that a new CA or RA signs with.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum SigningKey {
@@ -34,10 +34,28 @@ impl From<PrivateKey> for SigningKey {
 }
 
 impl SigningKey {
-    #[cfg_attr(not(feature = "pkcs11"), allow(unused_variables))]
+    /// Makes it ready to sign outside any directory, as for a device's enrolment.
+    ///
+    /// A key in a token must be that of one of `certificates`. `host` is asked for its PIN, with
+    /// the URI in place of a file's name.
+    pub fn signer(&self, certificates: &[Certificate], host: &dyn Host) -> Result<Arc<dyn Signer>> {
+        self.open_at(None, certificates, host)
+    }
+
+    /// Makes it ready to sign for the authority in `directory`.
     pub(super) fn open(
         &self,
         directory: &Path,
+        certificates: &[Certificate],
+        host: &dyn Host,
+    ) -> Result<Arc<dyn Signer>> {
+        self.open_at(Some(&directory.join(SIGNING_URI)), certificates, host)
+    }
+
+    #[cfg_attr(not(feature = "pkcs11"), allow(unused_variables))]
+    fn open_at(
+        &self,
+        uri_file: Option<&Path>,
         certificates: &[Certificate],
         host: &dyn Host,
     ) -> Result<Arc<dyn Signer>> {
@@ -45,17 +63,18 @@ impl SigningKey {
             Self::Private(key) => Ok(Arc::new(key.clone())),
             #[cfg(feature = "pkcs11")]
             Self::Token(uri) => {
-                let place = directory.join(SIGNING_URI);
+                let shown = std::path::PathBuf::from(uri.to_string());
+                let place = uri_file.unwrap_or(&shown);
                 let pin = match (uri.pin(), uri.pin_file()) {
                     (Some(pin), _) => Some(pin.to_vec().into()),
                     (None, Some(path)) => Some(file::read(&path)?.trim_ascii_end().to_vec().into()),
-                    (None, None) => host.password(&place, 0)?,
+                    (None, None) => host.password(place, 0)?,
                 };
                 match TokenKey::open(uri, pin.as_deref().map(Vec::as_slice), certificates) {
                     Err(crate::Error::WrongPassword) if pin.is_none() => {
-                        Err(Error::NoPassword(place))
+                        Err(Error::NoPassword(place.into()))
                     }
-                    key => Ok(Arc::new(key.map_err(file::in_file(uri.to_string().as_ref()))?)),
+                    key => Ok(Arc::new(key.map_err(file::in_file(&shown))?)),
                 }
             }
         }

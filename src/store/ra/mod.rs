@@ -12,7 +12,7 @@ mod status;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use accept::Accepted;
 pub use plan::BatchPlan;
@@ -22,18 +22,20 @@ pub use route::{DeliveryFile, RouteOptions, RouteReport};
 use rusqlite::Connection;
 pub use status::{BatchStatus, RaStatus};
 
-use super::directory::{CA_PUBLIC, Directory, Party, RA_PUBLIC, SEALING_KEY, SIGNING_KEY};
+use super::directory::{CA_PUBLIC, Directory, Party, RA_PUBLIC, SEALING_KEY};
 use super::host::warn;
 use super::registry::devices::Fleet;
 use super::registry::tickets::Tickets;
-use super::{Host, PruneOptions, PruneReport, Result, database, notice, registry};
+use super::{Host, PruneOptions, PruneReport, Result, SigningKey, database, notice, registry};
 use crate::roles::RegistrationAuthority;
-use crate::{Authority, Message, Name, PrivateKey};
+use crate::{Authority, Message, Name, PrivateKey, Signer};
 
 const APPLICATION: &str = "application.pem";
 
 /// A [`RegistrationAuthority`] with its keys and its records of devices, requests and batches.
 pub struct StoredRa {
+    /// Made when first needed, since that can take a password or a PIN.
+    signer: OnceLock<Arc<dyn Signer>>,
     host: Arc<dyn Host>,
     // The database closes before the directory's lock goes.
     database: Connection,
@@ -53,12 +55,28 @@ impl StoredRa {
         policy: &RaPolicy,
         host: Arc<dyn Host>,
     ) -> Result<Self> {
+        let signing_key = SigningKey::Private(signing_key.clone());
+        Self::create_with(path, name, &signing_key, sealing_key, policy, host)
+    }
+
+    /// Sets up a directory as [`create`](Self::create) does, for a key that may be in a token.
+    ///
+    /// The token must show the public key, since no certificate has it yet.
+    pub fn create_with(
+        path: impl AsRef<Path>,
+        name: &Name,
+        signing_key: &SigningKey,
+        sealing_key: &PrivateKey,
+        policy: &RaPolicy,
+        host: Arc<dyn Host>,
+    ) -> Result<Self> {
+        let signer = signing_key.open(path.as_ref(), &[], &*host)?;
         let rng = &mut rand::rng();
         let application =
-            RegistrationAuthority::apply(name, signing_key, sealing_key.public_key(), rng)?;
+            RegistrationAuthority::apply(name, &signer, sealing_key.public_key(), rng)?;
         Directory::set_up(path.as_ref(), Party::Ra, &host, |directory, keys| {
             policy.store(&database::create(directory, &[registry::SCHEMA])?)?;
-            keys.write(&directory.path(SIGNING_KEY), signing_key)?;
+            signing_key.store(directory, keys)?;
             keys.write(&directory.path(SEALING_KEY), sealing_key)?;
             directory.write_public(APPLICATION, &application.to_pem())
         })?;
@@ -71,7 +89,7 @@ impl StoredRa {
         let database = database::open(&directory, registry::upgrade::from_schema_1)?;
         // Room for the pages of the indexes that one commit of requests touches.
         database.pragma_update(None, "cache_size", -16 * 1024)?;
-        Ok(Self { host, database, directory })
+        Ok(Self { signer: OnceLock::new(), host, database, directory })
     }
 
     /// What it asks the CA to certify. It holds public keys only.
@@ -158,8 +176,17 @@ impl StoredRa {
             ]
             .concat(),
         );
-        let signing_key: PrivateKey = self.directory.key(SIGNING_KEY)?;
-        Ok(RegistrationAuthority::new(signing_key, self.directory.key(SEALING_KEY)?, public, ca)?)
+        let signer = self.signer(&public)?;
+        Ok(RegistrationAuthority::new(signer, self.directory.key(SEALING_KEY)?, public, ca)?)
+    }
+
+    fn signer(&self, public: &Authority) -> Result<Arc<dyn Signer>> {
+        if let Some(signer) = self.signer.get() {
+            return Ok(signer.clone());
+        }
+        let key = SigningKey::load(&self.directory)?;
+        let signer = key.open(&self.directory.path(""), &public.chain()[..1], &*self.host)?;
+        Ok(self.signer.get_or_init(|| signer).clone())
     }
 }
 
