@@ -1,6 +1,7 @@
 //! `device …`: the device's commands.
 
 mod accept;
+mod enrolment;
 mod request;
 mod setup;
 mod wallet;

@@ -1,16 +1,13 @@
 //! `device request`.
 
-use std::path::PathBuf;
-
-use anoncert::roles::Enrolment;
-use anoncert::{Certificate, Mode, Permission, Terms, Time};
+use anoncert::{Mode, Permission, Terms, Time};
 use anyhow::Result;
 use serde_json::json;
 
+use super::enrolment::{Credentials, EnrolmentOptions};
 use crate::commands::describe;
 use crate::commands::party::{Action, Party};
 use crate::io::console::{Verdict, counted};
-use crate::io::input;
 use crate::io::output::OutFile;
 use crate::values::{Span, now};
 
@@ -45,12 +42,8 @@ pub struct Request {
     /// Ask the CA with no RA between, so that the CA can link the certificates
     #[arg(long)]
     direct: bool,
-    /// The enrolment certificate, followed by any intermediates
-    #[arg(long, value_name = "FILE", requires = "enrolment_key")]
-    enrolment_cert: Option<PathBuf>,
-    /// The enrolment certificate's private key
-    #[arg(long, value_name = "FILE", requires = "enrolment_cert")]
-    enrolment_key: Option<PathBuf>,
+    #[command(flatten)]
+    enrolment: EnrolmentOptions,
     #[command(flatten)]
     out: OutFile,
 }
@@ -70,12 +63,9 @@ impl Action for Request {
         terms.rights.permissions = self.permission;
         terms.rights.tls_client = self.tls_client;
 
-        let chain = self.enrolment_cert.as_deref().map(input::all::<Certificate>).transpose()?;
-        let signer =
-            self.enrolment_key.as_deref().map(input::one::<anoncert::PrivateKey>).transpose()?;
-        let enrolment =
-            chain.as_ref().zip(signer.as_ref()).map(|(chain, signer)| Enrolment { chain, signer });
-        let inputs: Vec<_> = self.enrolment_cert.as_deref().into_iter().collect();
+        let credentials = self.enrolment.load(party)?;
+        let enrolment = credentials.as_ref().map(Credentials::as_enrolment);
+        let inputs = self.enrolment.files();
         let order = &device.request(&terms, enrolment, self.direct, |request| {
             self.out.write(request.to_pem(), &inputs)
         })?;
