@@ -32,3 +32,15 @@ fn import() {
     shell.ok("ca import ca --cert mid.pem --key mid.key").says("--purpose anonymous");
     shell.run("ca policy ca --allow-tls-client").exits(2).says("purpose client");
 }
+
+#[test]
+fn one_partition_of_a_crl_is_not_taken_for_the_whole() {
+    let shell = Shell::new();
+    shell.at("2027-01-04").sh("cp $DATA/cases/import/one-partition/* .").exits(0);
+    let warning = shell.ok("ca import none --cert ca.pem --key ca.key").stderr;
+    assert!(warning.contains("warning"), "{warning}");
+    shell.ok("ca import ca --cert ca.pem --key ca.key --crl shard1.crl").says(&warning);
+    shell.ok("ca merge-crl ca shard2.crl");
+    shell.ok("ca crl ca --out ca.crl").says(&warning);
+    shell.run("verify revoked.pem --trust ca.pem --crl ca.crl").exits(1).says("revoked");
+}

@@ -51,7 +51,8 @@ pub fn take_in(database: &mut Connection, crl: &Crl) -> Result<u64> {
     if let Some(number) = crl.body().number.as_ref().filter(|number| **number > last) {
         set(&revoking.database, NUMBER_OFFSET, Some((number - row).to_string()))?;
     }
-    if !crl.is_delta() {
+    // A CRL with a scope is one partition, and says nothing of what the others list.
+    if !crl.is_delta() && crl.body().scope.der.is_empty() {
         set(&revoking.database, LACKS_EARLIER_CRL, None::<bool>)?;
     }
     revoking.commit()
