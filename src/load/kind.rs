@@ -66,6 +66,9 @@ impl Kind {
             {
                 Self::PublicKey
             }
+            // Trust settings with a key id have this outline too. They start with a list of uses,
+            // and a key with an algorithm and its parameters.
+            [SEQUENCE, OCTET_STRING] if is_list_of_oids(fields[0]) => Self::Unknown,
             [SEQUENCE, OCTET_STRING] => Self::EncryptedPrivateKey,
             [INTEGER, ENUMERATED, ..] => Self::Seed,
             // PKCS#8, SEC 1 and PKCS#1.
@@ -126,6 +129,10 @@ impl Kind {
         use Kind::*;
         !matches!(self, Certificate | Crl | CertificationRequest | PublicKey | Message | Authority)
     }
+}
+
+fn is_list_of_oids(element: Element<'_>) -> bool {
+    first_fields(element).1.iter().all(|&tag| tag == OID)
 }
 
 /// Up to five fields, and their tags.

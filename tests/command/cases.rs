@@ -16,7 +16,7 @@ fn run_rows(kind: &str, expected: usize) {
 
 #[test]
 fn paths() {
-    run_rows("paths", 23);
+    run_rows("paths", 24);
 }
 
 #[test]
