@@ -136,6 +136,11 @@ impl Schedule {
         Ok(Validity { not_before, not_after: not_before.plus(i64::from(self.period) - 1)? })
     }
 
+    /// When a period, numbered from 0, begins, in Unix seconds.
+    pub(crate) fn start_of(&self, period: u32) -> i64 {
+        self.start.unix() + i64::from(period) * i64::from(self.period)
+    }
+
     /// The expansion index i·2³² + j of IEEE 1609.2.1: i counts periods from 1970, j within one.
     pub(super) fn index(&self, number: u32) -> Result<u64> {
         let i = self.validity(number)?.not_before.unix() / i64::from(self.period);
@@ -146,11 +151,6 @@ impl Schedule {
 /// Arithmetic on whole periods, which are numbered from 0.
 #[cfg(feature = "store")]
 impl Schedule {
-    /// When a period begins, in Unix seconds.
-    pub(crate) fn start_of(&self, period: u32) -> i64 {
-        self.start.unix() + i64::from(period) * i64::from(self.period)
-    }
-
     /// The numbers of the certificates of these periods.
     pub(crate) fn numbers(&self, periods: std::ops::Range<u32>) -> std::ops::Range<u32> {
         periods.start * self.per_period..periods.end * self.per_period

@@ -1,14 +1,12 @@
 //! Hiding each device's items among those of others.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use rand::seq::SliceRandom;
 use rand_core::CryptoRng;
 
-use crate::{Algorithm, Mode, Order, Result, Rights, Validity, Warning};
-
-/// All that the CA sees of an item besides random bytes.
-type Appearance = (Algorithm, Mode, Rights, Validity);
+use super::crowd::{Appearance, Crowds, terms_hash};
+use crate::{Order, Result, Warning};
 
 /// Gathers the items of many orders, shuffles them, and tells when that hides too little.
 ///
@@ -16,14 +14,13 @@ type Appearance = (Algorithm, Mode, Rights, Validity);
 #[derive(Debug)]
 pub struct Mix<T> {
     items: Vec<T>,
-    devices: HashSet<[u8; 32]>,
-    /// The first device with an appearance, and its items, until a second device shares it.
-    alone: HashMap<Appearance, Option<([u8; 32], usize)>>,
+    /// For each device, how many of its items have each appearance.
+    devices: HashMap<[u8; 32], Vec<(Appearance, u32)>>,
 }
 
 impl<T> Default for Mix<T> {
     fn default() -> Self {
-        Self { items: Vec::new(), devices: HashSet::new(), alone: HashMap::new() }
+        Self { items: Vec::new(), devices: HashMap::new() }
     }
 }
 
@@ -33,22 +30,15 @@ impl<T> Mix<T> {
         &mut self,
         device: [u8; 32],
         order: &Order,
-        mut item: impl FnMut(u32) -> T,
+        item: impl FnMut(u32) -> T,
     ) -> Result<()> {
-        self.devices.insert(device);
-        for number in 0..order.schedule().count() {
-            let appearance = (
-                order.caterpillar_key().algorithm(),
-                order.mode(),
-                order.rights().clone(),
-                order.schedule().validity(number)?,
-            );
-            let state = self.alone.entry(appearance).or_insert(Some((device, 0)));
-            *state = state
-                .filter(|(first, _)| *first == device)
-                .map(|(first, count)| (first, count + 1));
-            self.items.push(item(number));
+        let terms = terms_hash(order)?;
+        let schedule = order.schedule();
+        let appearances = self.devices.entry(device).or_default();
+        for period in 0..schedule.periods {
+            appearances.push((Appearance::new(terms, schedule, period), schedule.per_period));
         }
+        self.items.extend((0..schedule.count()).map(item));
         Ok(())
     }
 
@@ -59,11 +49,11 @@ impl<T> Mix<T> {
 
     /// What the operator must be told about the batch so far.
     pub fn warning(&self) -> Option<Warning> {
-        match self.alone.values().flatten().map(|(_, count)| count).sum() {
-            0 => None,
-            _ if self.devices() == 1 => Some(Warning::SingleDevice),
-            distinct => Some(Warning::DistinctItems(distinct)),
+        let mut crowds = Crowds::default();
+        for appearances in self.devices.values() {
+            crowds.add_device(appearances.iter().copied());
         }
+        crowds.warning()
     }
 
     /// The items, in a uniformly random order.

@@ -23,6 +23,7 @@
 mod admission;
 mod ca;
 pub(crate) mod chain;
+pub(crate) mod crowd;
 mod device;
 mod item;
 mod mix;

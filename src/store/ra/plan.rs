@@ -1,9 +1,8 @@
 //! Choosing the items of a batch.
 
-use std::collections::HashMap;
-
 use super::StoredRa;
 use super::portions::{self, Portion};
+use crate::roles::crowd::{Appearance, Crowds};
 use crate::store::batch::header_of;
 use crate::store::registry::devices::Fleet;
 use crate::store::registry::{Entry, marks};
@@ -33,19 +32,8 @@ pub struct BatchPlan<'a> {
     pub(super) portions: Vec<Portion>,
 }
 
-/// All that the CA sees of an item besides random bytes: its terms, and its period's start and length.
-type Appearance = ([u8; 32], i64, u32);
-
 fn appearance(request: &Entry, period: u32) -> Appearance {
-    (request.terms, request.schedule.start_of(period), request.schedule.period)
-}
-
-/// The devices whose items look alike to the CA.
-#[derive(Default)]
-struct Crowd {
-    devices: u32,
-    items: u64,
-    last_device: Option<usize>,
+    Appearance::new(request.terms, request.schedule, period)
 }
 
 /// Items that a batch could hold, with the number of the device of each, and sorted by that.
@@ -68,14 +56,16 @@ impl Choice {
         self.0.iter().map(|(_, portion)| portion.numbers().len() as u64).sum()
     }
 
-    fn crowds(&self) -> HashMap<Appearance, Crowd> {
-        let mut crowds = HashMap::<_, Crowd>::new();
-        for (device, Portion { request, periods }) in &self.0 {
-            for period in periods.clone() {
-                let crowd = crowds.entry(appearance(request, period)).or_default();
-                crowd.devices += u32::from(crowd.last_device.replace(*device) != Some(*device));
-                crowd.items += u64::from(request.schedule.per_period);
-            }
+    fn crowds(&self) -> Crowds {
+        let mut crowds = Crowds::default();
+        for of_one_device in self.0.chunk_by(|one, next| one.0 == next.0) {
+            crowds.add_device(of_one_device.iter().flat_map(
+                |(_, Portion { request, periods })| {
+                    periods
+                        .clone()
+                        .map(|period| (appearance(request, period), request.schedule.per_period))
+                },
+            ));
         }
         crowds
     }
@@ -86,7 +76,7 @@ impl Choice {
         let mut kept = Vec::new();
         for (device, Portion { request, periods }) in self.0 {
             let shared: Vec<u32> = periods
-                .filter(|&period| crowds[&appearance(&request, period)].devices >= least)
+                .filter(|&period| crowds.size_of(appearance(&request, period)) >= least)
                 .collect();
             let runs = shared.chunk_by(|period, next| period + 1 == *next);
             kept.extend(runs.map(|run| {
@@ -97,21 +87,15 @@ impl Choice {
     }
 
     fn into_plan(self, ra: &mut StoredRa, earlier: Option<Id>) -> BatchPlan<'_> {
-        let devices = self.0.chunk_by(|one, next| one.0 == next.0).count() as u64;
-        let alone = self.crowds().into_values().filter(|crowd| crowd.devices == 1);
-        let warning = match alone.map(|crowd| crowd.items).sum() {
-            0 => None,
-            _ if devices == 1 => Some(Warning::SingleDevice),
-            items => Some(Warning::DistinctItems(items as usize)),
-        };
+        let crowds = self.crowds();
         let id = earlier.unwrap_or_else(|| Id::generate(&mut rand::rng()));
         BatchPlan {
             id,
             again: earlier.is_some(),
             items: self.items(),
-            devices,
+            devices: crowds.devices(),
             waiting: 0,
-            warning,
+            warning: crowds.warning(),
             ra,
             batch: id,
             is_recorded: earlier.is_some(),

@@ -10,14 +10,12 @@ pub mod upgrade;
 
 pub use policy::AdmissionPolicy;
 use rusqlite::{Connection, OptionalExtension, Row};
-use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use self::devices::Device;
 use super::Result;
-use crate::encoding::encode;
 use crate::roles::Request;
-use crate::x509::EncodedRights;
+use crate::roles::crowd::{TermsHash, terms_hash};
 use crate::{Authority, Id, Order, Refusal, Schedule, Time};
 
 pub const SCHEMA: &str = include_str!("registry.sql");
@@ -29,7 +27,7 @@ pub struct Entry {
     pub number: i64,
     pub id: Id,
     /// Equal for requests whose items the CA can tell apart by their periods alone.
-    pub terms: [u8; 32],
+    pub terms: TermsHash,
     pub schedule: Schedule,
     /// It gets nothing more, whether or not its device is still banned.
     pub is_closed: bool,
@@ -119,9 +117,7 @@ fn insert(
     subject: Option<(String, bool)>,
     time: Time,
 ) -> Result<Entry> {
-    let suite = format!("{} {} ", order.caterpillar_key().algorithm(), order.mode());
-    let rights = encode(&EncodedRights::new(order.rights())?)?;
-    let terms: [u8; 32] = Sha256::new().chain_update(suite).chain_update(rights).finalize().into();
+    let terms = terms_hash(order)?;
     let id = order.id();
     let schedule = order.schedule();
     let (subject, verified) = subject.unzip();
