@@ -11,7 +11,7 @@ use super::file::{self, Access, unreadable};
 use super::{Error, Result};
 
 /// Kept in `PRAGMA user_version`. A change to any schema raises it, and adds a migration to `open`.
-const SCHEMA_VERSION: i64 = 2;
+const SCHEMA_VERSION: i64 = 3;
 
 /// `schemas` are SQL scripts. Whatever an unfinished set-up left is dropped.
 pub(super) fn create(directory: &Directory, schemas: &[&str]) -> Result<Connection> {
@@ -30,20 +30,20 @@ pub(super) fn create(directory: &Directory, schemas: &[&str]) -> Result<Connecti
     Ok(database)
 }
 
-/// `from_schema_1` brings the tables of an older database up to date, all or nothing.
+/// `upgrade` brings the tables of an older database up to date from its version, all or nothing.
 pub(super) fn open(
     directory: &Directory,
-    from_schema_1: impl FnOnce(&Connection) -> Result<()>,
+    upgrade: impl FnOnce(&Connection, i64) -> Result<()>,
 ) -> Result<Connection> {
     let path = directory.path(directory.party.own_file());
     sync_log(directory)?;
     let mut database = connect(&path)?;
     match database.pragma_query_value(None, "user_version", |row| row.get(0))? {
         SCHEMA_VERSION => Ok(database),
-        1 => {
+        version @ 1..SCHEMA_VERSION => {
             database.pragma_update(None, "foreign_keys", false)?;
             let transaction = database.transaction()?;
-            from_schema_1(&transaction)?;
+            upgrade(&transaction, version)?;
             transaction.pragma_update(None, "user_version", SCHEMA_VERSION)?;
             transaction.commit()?;
             database.pragma_update(None, "foreign_keys", true)?;
@@ -87,7 +87,7 @@ fn connect(path: &Path) -> Result<Connection> {
         "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON;
          PRAGMA foreign_keys = ON; PRAGMA cache_size = -1024; PRAGMA temp_store = MEMORY;",
     )?;
-    database.set_prepared_statement_cache_capacity(32);
+    database.set_prepared_statement_cache_capacity(64);
     Ok(database)
 }
 

@@ -22,7 +22,7 @@ fn a_trace_takes_one_answer() {
 
     // The RA ties car 1 to car 0 in its records, and answers again.
     let database = rusqlite::Connection::open(fleet.path("cheat/ra.sqlite")).unwrap();
-    database.execute("INSERT OR IGNORE INTO marks SELECT mark, kind, 2 FROM marks", []).unwrap();
+    database.execute("UPDATE requests SET device = 1 WHERE number = 2", []).unwrap();
     assert_eq!(fleet.json("ra revoke-device cheat trace.pem --out second")["items"], 16);
     fleet.ok(&format!("ca revoke-device ca {} --out trace.pem", fleet.first_certificate(0)));
     for option in ["", "--untraced"] {
@@ -41,7 +41,7 @@ fn a_trace_that_was_answered_under_the_released_schema_is_closed() {
     assert_eq!(shell.json("ca revoke-items ca banned.revocation")["revoked"], 0);
     shell.ok("ra status ra");
     let database = rusqlite::Connection::open(shell.path("ra/ra.sqlite")).unwrap();
-    database.execute("INSERT OR IGNORE INTO marks SELECT mark, kind, 2 FROM marks", []).unwrap();
+    database.execute("UPDATE requests SET device = 1 WHERE number = 2", []).unwrap();
     shell.ok("ra revoke-device ra banned.trace --out second");
     shell.run("ca revoke-items ca second").exits(1).says("a trace takes one answer");
 }

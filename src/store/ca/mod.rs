@@ -128,7 +128,8 @@ impl StoredCa {
     pub fn open(path: impl AsRef<Path>, host: Arc<dyn Host>) -> Result<Self> {
         let directory = Directory::open(path.as_ref(), Party::Ca, &host)?;
         let public: Authority = directory.load(CA_PUBLIC)?;
-        let database = database::open(&directory, |old| upgrade::from_schema_1(old, &public))?;
+        let database =
+            database::open(&directory, |old, version| upgrade::from_schema(old, version, &public))?;
         warn(&*host, public.warnings());
         warn(&*host, notice::of_authorities(&public, [], host.now()));
         Ok(Self {

@@ -179,7 +179,7 @@ fn ban_direct(
     reason: RevocationReason,
 ) -> Result<()> {
     device.ban(&revoking.database, revoking.time)?;
-    for request in &device.requests {
+    for request in &device.requests(&revoking.database)? {
         let items = tickets.ids(&revoking.database, request, 0..request.schedule.count())?;
         revoking.items(None, &items, reason)?;
     }

@@ -1,4 +1,4 @@
-//! Bringing a CA's database from schema 1.
+//! Bringing a CA's database from an earlier schema.
 
 use rusqlite::Connection;
 
@@ -37,9 +37,16 @@ const COPY_AND_DROP: &str = "
     DROP TABLE old_ras;
     DROP TABLE old_certificates;";
 
-/// The caller holds a transaction.
-pub fn from_schema_1(database: &Connection, public: &Authority) -> Result<()> {
-    registry::upgrade::from_schema_1(database)?;
+/// Brings the tables from `version` to today's. The caller holds a transaction.
+pub fn from_schema(database: &Connection, version: i64, public: &Authority) -> Result<()> {
+    registry::upgrade::from_schema(database, version)?;
+    if version == 1 {
+        from_schema_1(database, public)?;
+    }
+    Ok(())
+}
+
+fn from_schema_1(database: &Connection, public: &Authority) -> Result<()> {
     database.execute_batch(SET_ASIDE)?;
     database.execute_batch(SCHEMA)?;
     database.execute_batch(COPY_AND_DROP)?;

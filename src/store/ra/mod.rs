@@ -24,7 +24,6 @@ pub use status::{BatchStatus, RaStatus};
 
 use super::directory::{CA_PUBLIC, Directory, Party, RA_PUBLIC, SEALING_KEY};
 use super::host::warn;
-use super::registry::devices::Fleet;
 use super::registry::tickets::Tickets;
 use super::{Host, PruneOptions, PruneReport, Result, SigningKey, database, notice, registry};
 use crate::roles::RegistrationAuthority;
@@ -86,7 +85,7 @@ impl StoredRa {
     /// Opens and locks an RA's directory.
     pub fn open(path: impl AsRef<Path>, host: Arc<dyn Host>) -> Result<Self> {
         let directory = Directory::open(path.as_ref(), Party::Ra, &host)?;
-        let database = database::open(&directory, registry::upgrade::from_schema_1)?;
+        let database = database::open(&directory, registry::upgrade::from_schema)?;
         // Room for the pages of the indexes that one commit of requests touches.
         database.pragma_update(None, "cache_size", -16 * 1024)?;
         Ok(Self { signer: OnceLock::new(), host, database, directory })
@@ -143,10 +142,6 @@ impl StoredRa {
             report.requests = registry::prune::forget_expired(database, report.before)?;
             Ok(())
         })
-    }
-
-    fn fleet(&self) -> Result<Fleet> {
-        Fleet::load(&self.database)
     }
 
     fn tickets(&self) -> Result<Tickets> {

@@ -4,7 +4,6 @@ use super::StoredRa;
 use super::portions::{self, Portion};
 use crate::roles::crowd::{Appearance, Crowds};
 use crate::store::batch::header_of;
-use crate::store::registry::devices::Fleet;
 use crate::store::registry::{Entry, marks};
 use crate::store::{BatchStatus, Output, Result};
 use crate::x509::profile::GRID_UNIT;
@@ -36,36 +35,33 @@ fn appearance(request: &Entry, period: u32) -> Appearance {
     Appearance::new(request.terms, request.schedule, period)
 }
 
-/// Items that a batch could hold, with the number of the device of each, and sorted by that.
-struct Choice(Vec<(usize, Portion)>);
+/// Items that a batch could hold, sorted by device.
+struct Choice(Vec<Portion>);
 
 impl Choice {
     /// Leaves out the items of banned devices, and the expired items of all.
     ///
     /// The CA knows a banned device's unexpired items from the RA's list. If the expired ones of
     /// other devices stayed in a batch that is written again, it would learn the rest.
-    fn new(fleet: &Fleet, portions: Vec<Portion>, time: Time) -> Self {
-        let portions = portions.into_iter().filter_map(|portion| portion.unexpired(time));
-        let with_device = |portion: Portion| Some((fleet.live_device(&portion.request)?, portion));
-        let mut chosen: Vec<_> = portions.filter_map(with_device).collect();
-        chosen.sort_by_key(|(device, _)| *device);
+    fn new(portions: Vec<Portion>, time: Time) -> Self {
+        let mut chosen: Vec<_> =
+            portions.into_iter().filter_map(|portion| portion.unexpired(time)).collect();
+        chosen.retain(|portion| portion.request.is_served());
+        chosen.sort_by_key(|portion| portion.request.device);
         Self(chosen)
     }
 
     fn items(&self) -> u64 {
-        self.0.iter().map(|(_, portion)| portion.numbers().len() as u64).sum()
+        self.0.iter().map(|portion| portion.numbers().len() as u64).sum()
     }
 
     fn crowds(&self) -> Crowds {
         let mut crowds = Crowds::default();
-        for of_one_device in self.0.chunk_by(|one, next| one.0 == next.0) {
-            crowds.add_device(of_one_device.iter().flat_map(
-                |(_, Portion { request, periods })| {
-                    periods
-                        .clone()
-                        .map(|period| (appearance(request, period), request.schedule.per_period))
-                },
-            ));
+        for portions in self.0.chunk_by(|one, next| one.request.device == next.request.device) {
+            crowds.add_device(portions.iter().flat_map(|Portion { request, periods }| {
+                let items = request.schedule.per_period;
+                periods.clone().map(move |period| (appearance(request, period), items))
+            }));
         }
         crowds
     }
@@ -74,14 +70,13 @@ impl Choice {
     fn in_crowds_of(self, least: u32) -> Self {
         let crowds = self.crowds();
         let mut kept = Vec::new();
-        for (device, Portion { request, periods }) in self.0 {
+        for Portion { request, periods } in self.0 {
             let shared: Vec<u32> = periods
                 .filter(|&period| crowds.size_of(appearance(&request, period)) >= least)
                 .collect();
-            let runs = shared.chunk_by(|period, next| period + 1 == *next);
-            kept.extend(runs.map(|run| {
-                (device, Portion { request, periods: run[0]..run[0] + run.len() as u32 })
-            }));
+            for run in shared.chunk_by(|period, next| period + 1 == *next) {
+                kept.push(Portion { request, periods: run[0]..run[0] + run.len() as u32 });
+            }
         }
         Self(kept)
     }
@@ -99,7 +94,7 @@ impl Choice {
             ra,
             batch: id,
             is_recorded: earlier.is_some(),
-            portions: self.0.into_iter().map(|(_, portion)| portion).collect(),
+            portions: self.0,
         }
     }
 }
@@ -122,7 +117,7 @@ impl StoredRa {
         let mut due = self.unbatched(latest_start)?;
         let stopped = marks::listed_in(&self.database, &policy.admission.enrolment_crls)?;
         due.retain(|portion| !stopped.contains(&portion.request.number));
-        let choice = Choice::new(&self.fleet()?, due, time);
+        let choice = Choice::new(due, time);
         let due = choice.items();
         let choice = choice.in_crowds_of(policy.min_devices.unwrap_or(1));
         let waiting = due - choice.items();
@@ -146,7 +141,7 @@ impl StoredRa {
             return Err(Refusal::UnknownBatch(batch).into());
         }
         let portions = portions::of_batch(&self.database, batch)?;
-        Ok(Choice::new(&self.fleet()?, portions, self.host.now()).into_plan(self, Some(batch)))
+        Ok(Choice::new(portions, self.host.now()).into_plan(self, Some(batch)))
     }
 
     /// The unexpired periods that are in no batch yet, and start by this Unix time.

@@ -6,6 +6,7 @@ use super::{StoredRa, portions};
 use crate::message::wire::Extent;
 use crate::roles::RegistrationAuthority;
 use crate::store::Result;
+use crate::store::registry::Entry;
 use crate::store::registry::devices::Device;
 use crate::{BatchContent, BatchHeader, Certificate, Id, Message, Refusal, Time};
 
@@ -73,7 +74,7 @@ impl StoredRa {
         let transaction = self.database.savepoint()?;
         device.unban(&transaction)?;
         transaction.commit()?;
-        Ok(device.requests.len() as u64)
+        Ok(device.requests(&self.database)?.len() as u64)
     }
 
     fn ban_and_list(&mut self, device: &Device, traced: Option<Id>) -> Result<BannedDevice> {
@@ -82,8 +83,9 @@ impl StoredRa {
         let transaction = self.database.savepoint()?;
         device.ban(&transaction, time)?;
         transaction.commit()?;
+        let requests = device.requests(&self.database)?;
         let mut subjects = BTreeSet::new();
-        for request in &device.requests {
+        for request in &requests {
             subjects.extend(request.subject(&self.database)?);
         }
         let names = |verified: bool| {
@@ -93,22 +95,22 @@ impl StoredRa {
                 .map(|subject| subject.0.clone())
                 .collect()
         };
-        let items = self.unexpired_items(device, time)?;
+        let items = self.unexpired_items(&requests, time)?;
         Ok(BannedDevice {
             enrolments: names(true),
             unverified_names: names(false),
-            requests: device.requests.len() as u64,
+            requests: requests.len() as u64,
             items: items.len() as u64,
             list: encode_list(&authority, traced, &items, time)?,
         })
     }
 
     /// Sorted, so that they do not show which request or number each had.
-    fn unexpired_items(&self, device: &Device, time: Time) -> Result<Vec<Id>> {
+    fn unexpired_items(&self, requests: &[Entry], time: Time) -> Result<Vec<Id>> {
         let tickets = self.tickets()?;
         let latest_start = self.policy()?.latest_start(time);
         let mut items = Vec::new();
-        for request in &device.requests {
+        for request in requests {
             let schedule = request.schedule;
             // What is due may have left too, if these records are from a backup. The rest never will.
             let batched = portions::batched(&self.database, request)?;

@@ -10,7 +10,6 @@ use super::{StoredRa, portions};
 use crate::store::batch::Refusals;
 use crate::store::pipeline::{Load, Pipeline};
 use crate::store::registry::Entry;
-use crate::store::registry::devices::Fleet;
 use crate::store::{BatchFile, Incoming, Result};
 use crate::{BatchContent, Id, Order};
 
@@ -76,13 +75,12 @@ impl StoredRa {
     ) -> Result<RouteReport> {
         let answers = answers.into_batch(BatchContent::Answers)?;
         let (routes, refused) = self.sort(&answers)?;
-        let fleet = self.fleet()?;
-        let parcels = self.parcels(&fleet, &routes)?;
+        let parcels = self.parcels(&routes)?;
         let delivered: usize = parcels.iter().map(|parcel| parcel.routes.len()).sum();
         let files =
             self.deliver(&Outbox::open(outbox.as_ref(), &answers, &parcels, options)?, &parcels)?;
         let batch = answers.header().id;
-        let unanswered = self.unanswered(&fleet, batch, &routes)?;
+        let unanswered = self.unanswered(batch, &routes)?;
         if unanswered == 0 {
             self.database.execute("UPDATE batches SET answered = TRUE WHERE id = ?", [batch.0])?;
         }
@@ -143,11 +141,11 @@ impl StoredRa {
     }
 
     /// One for each batch of each request, unless its device is banned.
-    fn parcels<'a>(&self, fleet: &Fleet, routes: &'a [Route]) -> Result<Vec<Parcel<'a>>> {
+    fn parcels<'a>(&self, routes: &'a [Route]) -> Result<Vec<Parcel<'a>>> {
         let mut parcels = Vec::new();
         for routes in routes.chunk_by(|one, next| one.request == next.request) {
             let request = Entry::numbered(&self.database, routes[0].request.into())?;
-            if fleet.live_device(&request).is_none() {
+            if !request.is_served() {
                 continue;
             }
             let batched = portions::batched(&self.database, &request)?;
@@ -197,13 +195,13 @@ impl StoredRa {
         outbox.sync().map(|()| files)
     }
 
-    fn unanswered(&self, fleet: &Fleet, batch: Id, routes: &[Route]) -> Result<u64> {
+    fn unanswered(&self, batch: Id, routes: &[Route]) -> Result<u64> {
         let portions = portions::of_batch(&self.database, batch)?;
         let time = self.host.now();
         let live = portions
             .into_iter()
             .filter_map(|portion| portion.unexpired(time))
-            .filter(|portion| fleet.live_device(&portion.request).is_some());
+            .filter(|portion| portion.request.is_served());
         let lacking = live.map(|portion| {
             let numbers = portion.numbers();
             let place = |number| {

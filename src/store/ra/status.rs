@@ -43,9 +43,8 @@ pub struct BatchStatus {
 impl StoredRa {
     /// What it has done so far.
     pub fn status(&self) -> Result<RaStatus> {
-        let fleet = self.fleet()?;
         let mut waiting = self.unbatched(i64::MAX / 2)?;
-        waiting.retain(|portion| fleet.live_device(&portion.request).is_some());
+        waiting.retain(|portion| portion.request.is_served());
         waiting.dedup_by_key(|portion| portion.request.number);
         let mut status = RaStatus {
             requests: 0,
@@ -63,7 +62,7 @@ impl StoredRa {
             let mut unexpired = portions::of_batch(&self.database, batch.id)?
                 .into_iter()
                 .filter_map(|portion| portion.unexpired(now));
-            if unexpired.any(|portion| fleet.live_device(&portion.request).is_some()) {
+            if unexpired.any(|portion| portion.request.is_served()) {
                 status.unanswered.push(batch.id);
             }
         }
@@ -78,7 +77,7 @@ impl StoredRa {
         status.warnings.extend(self.policy()?.admission.warnings(now));
         for request in self.database.prepare(Entry::SELECT)?.query_and_then([], Entry::from_row)? {
             status.requests += 1;
-            status.revoked += u64::from(fleet.live_device(&request?).is_none());
+            status.revoked += u64::from(!request?.is_served());
         }
         Ok(status)
     }

@@ -1,62 +1,83 @@
 //! Which requests are one device's: those that marks tie together, however indirectly.
+//!
+//! [`Device::find`] is the only definition of that. Each request stores its answer, so that no
+//! question about a device costs more for the requests that it made before.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
-use rusqlite::Connection;
+use rusqlite::{Connection, OptionalExtension};
 
 use super::marks::{self, Kind, Mark};
 use super::tickets::Tickets;
-use super::{Entry, policy};
-use crate::store::{Result, database};
+use super::{Entry, holdings, policy};
+use crate::store::Result;
 use crate::{Certificate, Id, Refusal, Time};
 
-/// One device, found by following its marks.
+/// The device of a request that has not been given one yet.
+pub(super) const NO_DEVICE: i64 = 0;
+
+/// The device that some marks belong to.
 pub struct Device {
-    pub requests: Vec<Entry>,
+    /// The devices on record that the marks tie together: none for a new one, and usually one.
+    pub(super) on_record: BTreeSet<i64>,
     pub is_banned: bool,
-    own_marks: Vec<Mark>,
+    marks: Vec<Mark>,
+}
+
+/// Selects the device of each request that has the mark `?1` as the kind `?2`.
+const BEARERS: &str = "SELECT device FROM marks CROSS JOIN requests ON number = request
+    WHERE mark = ?1 AND kind = ?2 AND device != 0";
+
+/// The device that owns a key or a subject. All requests that bear one are that device's.
+fn owner(database: &Connection, hash: [u8; 32], kind: Kind) -> Result<Option<i64>> {
+    let mut query = database.prepare_cached(BEARERS)?;
+    Ok(query.query_row((hash, kind as u8), |row| row.get(0)).optional()?)
+}
+
+/// The devices whose enrolment has this key above it.
+fn devices_below(database: &Connection, key: [u8; 32]) -> Result<Vec<i64>> {
+    let mut query = database.prepare_cached(BEARERS)?;
+    let devices = query.query_map((key, Kind::Issuer as u8), |row| row.get(0))?;
+    Ok(devices.collect::<rusqlite::Result<_>>()?)
 }
 
 impl Device {
-    pub fn find(database: &Connection, start: &[Mark]) -> Result<Self> {
+    /// Follows each mark to the device on record that it ties its bearer to.
+    pub fn find(database: &Connection, marks: &[Mark]) -> Result<Self> {
         let unique_subjects = policy::unique_subjects(database)?;
-        let mut banned = database.prepare_cached("SELECT 1 FROM banned WHERE mark = ?")?;
-        let mut owners =
-            database.prepare_cached("SELECT 1 FROM marks WHERE mark = ? AND kind = ?")?;
-        let mut bearers = database.prepare_cached("SELECT request FROM marks WHERE mark = ?")?;
-        let mut device = Self { requests: Vec::new(), is_banned: false, own_marks: Vec::new() };
-        let mut seen = HashSet::new();
-        let mut numbers = BTreeSet::new();
-        let mut queue = start.to_vec();
-        while let Some(mark) = queue.pop() {
-            if mark.kind == Kind::Serial || !seen.insert(mark) {
-                continue;
-            }
-            if mark.kind == Kind::Subject && !unique_subjects {
-                // A ban keeps it, for the day when the policy changes.
-                device.own_marks.push(mark);
-                continue;
-            }
-            device.is_banned |= banned.exists([mark.hash])?;
-            if mark.kind == Kind::Issuer && !owners.exists((mark.hash, Kind::Key as u8))? {
-                continue;
-            }
-            device.own_marks.push(mark);
-            for number in bearers.query_map([mark.hash], |row| row.get(0))? {
-                let number = number?;
-                if numbers.insert(number) {
-                    device.requests.push(Entry::numbered(database, number)?);
-                    queue.extend(marks::stored(database, number)?);
+        let mut mark_is_banned = database.prepare_cached("SELECT 1 FROM banned WHERE mark = ?")?;
+        let mut on_record = BTreeSet::new();
+        let mut is_banned = false;
+        for mark in marks.iter().filter(|mark| mark.kind.identifies(unique_subjects)) {
+            is_banned |= mark_is_banned.exists([mark.hash])?;
+            // A key above an enrolment ties only if it is some device's own.
+            let owned_as = if mark.kind == Kind::Issuer { Kind::Key } else { mark.kind };
+            match owner(database, mark.hash, owned_as)? {
+                Some(device) => drop(on_record.insert(device)),
+                // Whoever has this key could have signed every enrolment below it.
+                None if mark.kind == Kind::Key => {
+                    on_record.extend(devices_below(database, mark.hash)?);
                 }
+                None => {}
             }
         }
-        Ok(device)
+        let mut device_is_banned =
+            database.prepare_cached("SELECT 1 FROM devices WHERE device = ? AND banned")?;
+        for &device in &on_record {
+            is_banned |= device_is_banned.exists([device])?;
+        }
+        Ok(Self { on_record, is_banned, marks: marks.to_vec() })
+    }
+
+    /// The device that made a request.
+    pub fn of_request(database: &Connection, request: &Entry) -> Result<Self> {
+        Self::find(database, &marks::stored(database, request.number)?)
     }
 
     /// The device that an item belongs to.
     pub fn behind(database: &Connection, tickets: &Tickets, item: Id) -> Result<Self> {
         let (request, _) = tickets.owner(database, item)?.ok_or(Refusal::UnknownItem(item))?;
-        Self::find(database, &marks::stored(database, request.number)?)
+        Self::of_request(database, &request)
     }
 
     /// The device with an enrolment certificate that the operator vouches for. It need not have asked yet.
@@ -64,95 +85,107 @@ impl Device {
         Self::find(database, &marks::of_enrolment(database, enrolment)?)
     }
 
+    /// Its requests on record.
+    pub fn requests(&self, database: &Connection) -> Result<Vec<Entry>> {
+        let mut requests = Vec::new();
+        for &device in &self.on_record {
+            requests.extend(Entry::of_device(database, device)?);
+        }
+        Ok(requests)
+    }
+
+    /// Makes one device of all that the marks tied together, and gives it `request` too.
+    pub(super) fn attach(&self, database: &Connection, request: i64) -> Result<Entry> {
+        let mut devices = self.on_record.iter().copied();
+        let device = match devices.next() {
+            Some(first) => first,
+            None => database.prepare_cached("INSERT INTO devices DEFAULT VALUES")?.insert([])?,
+        };
+        for other in devices {
+            database.execute("UPDATE requests SET device = ? WHERE device = ?", [device, other])?;
+            database.execute("DELETE FROM devices WHERE device = ?", [other])?;
+            holdings::recount(database, other)?;
+        }
+        if self.on_record.len() > 1 {
+            holdings::recount(database, device)?;
+        }
+        if self.is_banned {
+            database.execute("UPDATE devices SET banned = TRUE WHERE device = ?", [device])?;
+        }
+        database
+            .prepare_cached("UPDATE requests SET device = ? WHERE number = ?")?
+            .execute([device, request])?;
+        let entry = Entry::numbered(database, request)?;
+        holdings::add(database, &entry)?;
+        Ok(entry)
+    }
+
+    /// Its keys and subjects. A ban keeps a subject even while subjects are not unique, for the day
+    /// when the policy changes.
+    fn own_marks(&self, database: &Connection) -> Result<Vec<Mark>> {
+        let mut own = self.marks.clone();
+        for request in self.requests(database)? {
+            own.extend(marks::stored(database, request.number)?);
+        }
+        own.retain(|mark| matches!(mark.kind, Kind::Key | Kind::Subject));
+        Ok(own)
+    }
+
     /// Refuses it from now on, under every mark that is its own.
     pub fn ban(&self, database: &Connection, time: Time) -> Result<()> {
-        let mut insert = database.prepare("INSERT OR IGNORE INTO banned VALUES (?, ?)")?;
-        for mark in &self.own_marks {
+        let mut insert = database.prepare_cached("INSERT OR IGNORE INTO banned VALUES (?, ?)")?;
+        for mark in self.own_marks(database)? {
             insert.execute((mark.hash, time.unix()))?;
+        }
+        for &device in &self.on_record {
+            refresh_ban(database, device)?;
         }
         Ok(())
     }
 
     /// Lifts the bans on its own marks. What it asked for before stays stopped.
     pub fn unban(&self, database: &Connection) -> Result<()> {
-        for mark in &self.own_marks {
+        for mark in self.own_marks(database)? {
             database.execute("DELETE FROM banned WHERE mark = ?", [mark.hash])?;
         }
-        for request in &self.requests {
-            database
-                .execute("UPDATE requests SET closed = TRUE WHERE number = ?", [request.number])?;
+        for &device in &self.on_record {
+            database.execute("UPDATE requests SET closed = TRUE WHERE device = ?", [device])?;
+            holdings::recount(database, device)?;
+            refresh_ban(database, device)?;
         }
-        if Self::find(database, &self.own_marks)?.is_banned {
+        if Self::find(database, &self.marks)?.is_banned {
             return Err(Refusal::IssuerBanned.into());
         }
         Ok(())
     }
 }
 
-/// All devices at once, by the same rules as [`Device::find`], in one pass over the marks.
-pub struct Fleet {
-    /// For each request's number, the lowest number among its device's requests.
-    first: Vec<usize>,
-    /// By that lowest number.
-    banned: Vec<bool>,
+/// Notes whether a device is banned, after a change to the banned marks.
+fn refresh_ban(database: &Connection, device: i64) -> Result<()> {
+    let unique_subjects = policy::unique_subjects(database)?;
+    let mut query = database.prepare_cached(
+        "SELECT mark, kind FROM requests CROSS JOIN marks ON request = number JOIN banned USING (mark)
+         WHERE device = ?",
+    )?;
+    let mut is_banned = false;
+    for mark in query.query_map([device], Mark::from_row)? {
+        is_banned |= mark?.kind.identifies(unique_subjects);
+    }
+    database
+        .prepare_cached("UPDATE devices SET banned = ? WHERE device = ?")?
+        .execute((is_banned, device))?;
+    Ok(())
 }
 
-impl Fleet {
-    pub fn load(database: &Connection) -> Result<Self> {
-        let size = database::count(database, "SELECT coalesce(max(number), 0) + 1 FROM requests")?;
-        let mut fleet =
-            Self { first: (0..size as usize).collect(), banned: vec![false; size as usize] };
-        let mut query = database.prepare(
-            "SELECT mark, kind, request, at IS NOT NULL FROM marks LEFT JOIN banned USING (mark)
-             ORDER BY mark, kind",
-        )?;
-        let unique_subjects = policy::unique_subjects(database)?;
-        let mut rows = query.query([])?;
-        // The latest mark that ties its bearers together, and the first of them.
-        let mut tie = None;
-        while let Some(row) = rows.next()? {
-            let mark = Mark::from_row(row)?;
-            if mark.kind == Kind::Serial || mark.kind == Kind::Subject && !unique_subjects {
-                continue;
-            }
-            let request = row.get::<_, u32>(2)? as usize;
-            fleet.banned[request] |= row.get::<_, bool>(3)?;
-            match tie {
-                Some((hash, bearer)) if hash == mark.hash => fleet.join(bearer, request),
-                _ if mark.kind == Kind::Issuer => {}
-                _ => tie = Some((mark.hash, request)),
-            }
-        }
-        for request in 0..fleet.first.len() {
-            let first = fleet.root(request);
-            fleet.first[request] = first;
-            fleet.banned[first] |= fleet.banned[request];
-        }
-        Ok(fleet)
+/// Sorts all requests into devices anew, after a migration or a change to what ties them.
+pub fn regroup(database: &Connection) -> Result<()> {
+    database.execute_batch("DELETE FROM devices; DELETE FROM holdings")?;
+    database.execute("UPDATE requests SET device = ?", [NO_DEVICE])?;
+    let mut query = database.prepare("SELECT number FROM requests ORDER BY number")?;
+    let requests: Vec<i64> =
+        query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
+    for request in requests {
+        Device::find(database, &marks::stored(database, request)?)?.attach(database, request)?;
     }
-
-    fn root(&mut self, mut request: usize) -> usize {
-        while self.first[request] != request {
-            self.first[request] = self.first[self.first[request]];
-            request = self.first[request];
-        }
-        request
-    }
-
-    fn join(&mut self, one: usize, other: usize) {
-        let roots = [self.root(one), self.root(other)];
-        self.first[roots[0].max(roots[1])] = roots[0].min(roots[1]);
-    }
-
-    /// A number that the requests of one device share, and whether it is banned.
-    pub fn device(&self, request: &Entry) -> (usize, bool) {
-        let first = self.first[request.number as usize];
-        (first, self.banned[first])
-    }
-
-    /// The same number; `None` if this one is closed or banned.
-    pub fn live_device(&self, request: &Entry) -> Option<usize> {
-        let (device, is_banned) = self.device(request);
-        (!is_banned && !request.is_closed).then_some(device)
-    }
+    Ok(())
 }

@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use rusqlite::Connection;
 use sha2::{Digest, Sha256};
 
-use super::Entry;
 use crate::roles::Request;
 use crate::store::Result;
 use crate::x509::name::NameKey;
@@ -25,6 +24,17 @@ pub enum Kind {
     /// The issuer and serial of a certificate below the anchor on a verified path. It ties nothing
     /// together, and lets an enrolment CRL stop a request that is on record.
     Serial = 3,
+}
+
+impl Kind {
+    /// Whether a mark of this kind can tie requests together, and a ban on it counts.
+    pub(super) fn identifies(self, unique_subjects: bool) -> bool {
+        match self {
+            Self::Key | Self::Issuer => true,
+            Self::Subject => unique_subjects,
+            Self::Serial => false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -118,10 +128,10 @@ pub fn stored(database: &Connection, request: i64) -> Result<Vec<Mark>> {
     Ok(query.query_map([request], Mark::from_row)?.collect::<rusqlite::Result<_>>()?)
 }
 
-pub(super) fn store(database: &Connection, request: &Entry, marks: &[Mark]) -> Result<()> {
+pub(super) fn store(database: &Connection, request: i64, marks: &[Mark]) -> Result<()> {
     let mut insert = database.prepare_cached("INSERT OR IGNORE INTO marks VALUES (?, ?, ?)")?;
     for mark in marks {
-        insert.execute((mark.hash, mark.kind as u8, request.number))?;
+        insert.execute((mark.hash, mark.kind as u8, request))?;
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! The records of requests and devices, and the rules of admission that rest on them.
 
 pub mod devices;
+pub mod holdings;
 pub mod marks;
 mod policy;
 pub mod prune;
@@ -12,13 +13,13 @@ pub use policy::AdmissionPolicy;
 use rusqlite::{Connection, OptionalExtension, Row};
 use zeroize::Zeroizing;
 
-use self::devices::Device;
+use self::devices::{Device, NO_DEVICE};
 use super::Result;
 use crate::roles::Request;
 use crate::roles::crowd::{TermsHash, terms_hash};
 use crate::{Authority, Id, Order, Refusal, Schedule, Time};
 
-pub const SCHEMA: &str = include_str!("registry.sql");
+pub const SCHEMA: &str = concat!(include_str!("registry.sql"), include_str!("devices.sql"));
 
 /// A request on record, without its key.
 #[derive(Clone, Copy, Debug)]
@@ -31,11 +32,15 @@ pub struct Entry {
     pub schedule: Schedule,
     /// It gets nothing more, whether or not its device is still banned.
     pub is_closed: bool,
+    /// A number that the requests of one device share.
+    pub device: i64,
+    pub is_banned: bool,
 }
 
 impl Entry {
     pub const SELECT: &str =
-        "SELECT number, id, terms, start, period, periods, per_period, closed FROM requests";
+        "SELECT number, id, terms, start, period, periods, per_period, closed, device, banned
+         FROM requests CROSS JOIN devices USING (device)";
 
     pub fn from_row(row: &Row<'_>) -> Result<Self> {
         let start = Time::from_unix(row.get(3)?)?;
@@ -45,7 +50,19 @@ impl Entry {
             terms: row.get(2)?,
             schedule: Schedule::new(start, row.get(4)?, row.get(5)?, row.get(6)?)?,
             is_closed: row.get(7)?,
+            device: row.get(8)?,
+            is_banned: row.get(9)?,
         })
+    }
+
+    /// Whether it still gets certificates.
+    pub fn is_served(&self) -> bool {
+        !self.is_banned && !self.is_closed
+    }
+
+    pub fn of_device(database: &Connection, device: i64) -> Result<Vec<Self>> {
+        let mut query = database.prepare_cached(&format!("{} WHERE device = ?", Self::SELECT))?;
+        query.query_and_then([device], Self::from_row)?.collect()
     }
 
     pub fn numbered(database: &Connection, number: i64) -> Result<Self> {
@@ -102,41 +119,48 @@ pub fn admit(
     if let Some(entry) = Entry::starting_with(database, prefix)? {
         return Ok(Admitted::Before(entry));
     }
-    quota::check_any_period_fits(request.order.schedule(), ca, time)?;
-    quota::check_amount(request.order.schedule(), &device.requests, policy.max_per_period, time)?;
+    let schedule = request.order.schedule();
+    quota::check_any_period_fits(schedule, ca, time)?;
+    quota::check_unexpired(database, &device, schedule, time)?;
+    if let Some(allowed) = policy.max_per_period {
+        quota::check_at_once(database, &device, schedule, allowed)?;
+    }
     let subject = request.enrolment_path.first().map(|leaf| (leaf.subject().to_string(), true));
-    let entry = insert(database, &request.order, subject, time)?;
-    marks::store(database, &entry, &marks)?;
+    let number = insert(database, &request.order, subject, time)?;
+    marks::store(database, number, &marks)?;
+    let entry = device.attach(database, number)?;
     tickets::store_reply_keys(database, &entry, &request.tickets)?;
     Ok(Admitted::New(entry))
 }
 
+/// Records an order, as no device's yet. Gives the request's number.
 fn insert(
     database: &Connection,
     order: &Order,
     subject: Option<(String, bool)>,
     time: Time,
-) -> Result<Entry> {
-    let terms = terms_hash(order)?;
-    let id = order.id();
+) -> Result<i64> {
     let schedule = order.schedule();
     let (subject, verified) = subject.unzip();
-    database
-        .prepare_cached("INSERT INTO requests VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, FALSE)")?
-        .execute((
-            id.0,
-            time.unix(),
-            terms,
-            schedule.start.unix(),
-            schedule.period,
-            schedule.periods,
-            schedule.per_period,
-            subject,
-            verified.unwrap_or(false),
-        ))?;
-    let number = database.last_insert_rowid();
+    let mut insert = database.prepare_cached(
+        "INSERT INTO requests (id, accepted_at, terms, start, period, periods, per_period,
+                               enrolment_subject, subject_verified, device)
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    )?;
+    let number = insert.insert((
+        order.id().0,
+        time.unix(),
+        terms_hash(order)?,
+        schedule.start.unix(),
+        schedule.period,
+        schedule.periods,
+        schedule.per_period,
+        subject,
+        verified.unwrap_or(false),
+        NO_DEVICE,
+    ))?;
     database
         .prepare_cached("INSERT INTO orders VALUES (?, ?)")?
         .execute((number, &**order.to_der()?))?;
-    Ok(Entry { number, id, terms, schedule, is_closed: false })
+    Ok(number)
 }

@@ -75,7 +75,10 @@ impl AdmissionPolicy {
         }
         let crls: Vec<&[u8]> = self.enrolment_crls.iter().map(Crl::as_der).collect();
         store_all(database, "enrolment_crls", crls.concat())?;
-        set(database, "unique_subjects", Some(self.unique_subjects))?;
+        if self.unique_subjects != unique_subjects(database)? {
+            set(database, "unique_subjects", Some(self.unique_subjects))?;
+            super::devices::regroup(database)?;
+        }
         let roots: String = self.enrolment_roots.iter().map(Certificate::to_pem).collect();
         store_all(database, "enrolment_roots", roots.into_bytes())?;
         set(database, "max_per_period", self.max_per_period)?;

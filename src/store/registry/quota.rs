@@ -1,6 +1,9 @@
 //! How much a device may ask for, and for when.
 
-use super::Entry;
+use rusqlite::Connection;
+
+use super::devices::Device;
+use super::holdings;
 use crate::roles::chain;
 use crate::store::Result;
 use crate::{Authority, Refusal, Schedule, Time, Validity, limits};
@@ -23,43 +26,48 @@ pub fn check_any_period_fits(schedule: Schedule, ca: &Authority, time: Time) -> 
     Ok(())
 }
 
-/// Refuses a schedule that would give a device too many, with those that it has asked for before.
-pub fn check_amount(
+/// Refuses a schedule that would take a device past [`limits::DEVICE_CERTIFICATES`].
+pub fn check_unexpired(
+    database: &Connection,
+    device: &Device,
     new: Schedule,
-    earlier: &[Entry],
-    most_at_once: Option<u32>,
     time: Time,
 ) -> Result<()> {
-    let all = || {
-        earlier
-            .iter()
-            .filter(|request| !request.is_closed)
-            .map(|request| request.schedule)
-            .chain([new])
-    };
-    let unexpired: usize = all().map(|one| one.numbers(one.over_at(time)..one.periods).len()).sum();
-    if unexpired > limits::DEVICE_CERTIFICATES {
-        return Err(Refusal::TooManyUnexpired { total: unexpired as u64 }.into());
+    const LIMIT: u64 = limits::DEVICE_CERTIFICATES as u64;
+    let mut at_most = u64::from(new.count());
+    for &number in &device.on_record {
+        at_most += holdings::asked(database, number)?;
     }
-    let Some(allowed) = most_at_once else { return Ok(()) };
-    // A schedule holds the same number from its start to its end. The clock has no part in this.
-    let end = |one: Schedule| one.start_of(one.periods);
-    let mut changes = Vec::new();
-    for one in all().filter(|&one| one.start.unix() < end(new) && new.start.unix() < end(one)) {
-        changes.push((one.start.max(new.start).unix(), i64::from(one.per_period)));
-        changes.push((end(one), -i64::from(one.per_period)));
+    // Only a device near the limit has its requests read.
+    if at_most <= LIMIT {
+        return Ok(());
     }
-    changes.sort_unstable();
-    let mut total = 0;
-    for (at, change) in changes {
-        total += change;
+    let mut total = new.numbers(new.over_at(time)..new.periods).len() as u64;
+    for request in device.requests(database)? {
+        let over = request.schedule.over_at(time);
+        for periods in holdings::counted_periods(&request) {
+            total += request.schedule.numbers(periods.start.max(over)..periods.end).len() as u64;
+        }
+    }
+    if total > LIMIT {
+        return Err(Refusal::TooManyUnexpired { total }.into());
+    }
+    Ok(())
+}
+
+/// Refuses a schedule with which a device would hold more than `allowed` certificates at some time.
+pub fn check_at_once(
+    database: &Connection,
+    device: &Device,
+    new: Schedule,
+    allowed: u32,
+) -> Result<()> {
+    let span = new.start.unix()..new.start_of(new.periods);
+    for step in holdings::steps(database, device.on_record.iter().copied(), span)? {
+        let total = step.certificates.unsigned_abs() + u64::from(new.per_period);
         if total > allowed.into() {
-            return Err(Refusal::TooManyAtOnce {
-                total: total as u64,
-                allowed,
-                time: Time::from_unix(at)?,
-            }
-            .into());
+            let time = Time::from_unix(step.from)?;
+            return Err(Refusal::TooManyAtOnce { total, allowed, time }.into());
         }
     }
     Ok(())

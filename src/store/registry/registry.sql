@@ -15,7 +15,9 @@ CREATE TABLE requests (
     enrolment_subject TEXT,
     subject_verified  INTEGER NOT NULL,
     -- It gets nothing more, since its device was once banned.
-    closed            INTEGER NOT NULL DEFAULT FALSE
+    closed            INTEGER NOT NULL DEFAULT FALSE,
+    -- Its row in "devices".
+    device            INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
 -- Apart from the requests, so that reading those does not read the key tables.

@@ -1,10 +1,10 @@
-//! Bringing the registry from schema 1.
+//! Bringing the registry from an earlier schema.
 
 use rusqlite::Connection;
 use zeroize::Zeroizing;
 
 use super::marks::{self, Kind, Mark};
-use super::{SCHEMA, insert};
+use super::{SCHEMA, devices, insert};
 use crate::store::Result;
 use crate::{Order, Time};
 
@@ -37,12 +37,22 @@ const REQUESTS: &str = "
         AND old_requests.rowid > (SELECT coalesce(max(rowid), 0) FROM old_requests WHERE enrolment IS NULL)
     FROM old_requests JOIN old_orders ON request = id ORDER BY old_requests.rowid";
 
-/// The caller holds a transaction.
-pub fn from_schema_1(database: &Connection) -> Result<()> {
-    database.execute_batch(SET_ASIDE)?;
-    database.execute_batch(SCHEMA)?;
-    copy_requests(database)?;
-    Ok(database.execute_batch(COPY_AND_DROP)?)
+/// What schema 3 adds to the tables of schema 2.
+const NEW_COLUMNS: &str = "
+    ALTER TABLE requests ADD COLUMN device INTEGER NOT NULL DEFAULT 0;";
+
+/// Brings the registry from `version` to today's. The caller holds a transaction.
+pub fn from_schema(database: &Connection, version: i64) -> Result<()> {
+    if version == 1 {
+        database.execute_batch(SET_ASIDE)?;
+        database.execute_batch(SCHEMA)?;
+        copy_requests(database)?;
+        database.execute_batch(COPY_AND_DROP)?;
+    } else {
+        database.execute_batch(NEW_COLUMNS)?;
+        database.execute_batch(include_str!("devices.sql"))?;
+    }
+    devices::regroup(database)
 }
 
 fn copy_requests(database: &Connection) -> Result<()> {
@@ -51,13 +61,13 @@ fn copy_requests(database: &Connection) -> Result<()> {
     while let Some(row) = rows.next()? {
         let order = Order::from_der(&Zeroizing::new(row.get::<_, Vec<u8>>(0)?))?;
         let subject = row.get::<_, Option<String>>(3)?.zip(Some(row.get(4)?));
-        let entry = insert(database, &order, subject, Time::from_unix(row.get(1)?)?)?;
+        let request = insert(database, &order, subject, Time::from_unix(row.get(1)?)?)?;
         let caterpillar = order.caterpillar_key();
         let mut marks = marks::of_key(database, caterpillar, Kind::Key)?;
         // These are the forms that bans name. Of the enrolment key there is no more than this.
         let as_they_came = [Some(caterpillar.fingerprint()), row.get(2)?];
         marks.extend(as_they_came.into_iter().flatten().map(|hash| Mark { hash, kind: Kind::Key }));
-        marks::store(database, &entry, &marks)?;
+        marks::store(database, request, &marks)?;
     }
     Ok(())
 }
