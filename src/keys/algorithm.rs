@@ -256,7 +256,7 @@ impl Algorithm {
         Ok(match self {
             Self::Mi(parameters) => Box::new(mi::Public::decode(parameters, key)?),
             Self::UovIs => Box::new(uov::Public::decode(key)?),
-            Self::P256 => Box::new(p256::Public::decode(identifier, key)?),
+            Self::P256 => Box::new(p256::Public::decode(key)?),
             Self::Lattice44 => Box::new(lattice::Public::decode(key)?),
             Self::WideMlDsa44 => return unsupported(self, "be public (theirs are ml-dsa-44)"),
             Self::XWing => Box::new(xwing::Public::decode(key)?),

@@ -14,6 +14,7 @@ mod lattice;
 mod mi;
 mod older;
 mod p256;
+mod point;
 mod private;
 mod public;
 mod rust_crypto;

@@ -1,23 +1,26 @@
 //! The `p256` suite: IEEE 1609.2.1's butterfly expansion on ordinary P-256 keys.
 
-use std::sync::OnceLock;
+use std::sync::{LazyLock, OnceLock};
 
-use ::p256::elliptic_curve::sec1::ToSec1Point;
 use ::p256::{Scalar, SecretKey};
 use aes::Aes128;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
-use aws_lc_rs::agreement::{self, ECDH_P256};
+use aws_lc_rs::agreement;
 use rand_core::CryptoRng;
 use zeroize::Zeroizing;
 
+use super::point::{Point, agreement_key, no_key, reduce};
 use super::scheme::{Envelope, PrivateScheme, PublicScheme};
-use super::signature::SignatureAlgorithm;
+use super::signature::{Hash, SignatureAlgorithm};
 use super::{Algorithm, ExpansionSeed, PrivateKey, PublicKey, hpke, standard};
 use crate::algebra::Secret;
 use crate::encoding::ber::{Element, tag};
 use crate::{Error, Result};
 
 const SIGNING_PREFIX: u32 = 0;
+
+static IDENTIFIER: LazyLock<Vec<u8>> =
+    LazyLock::new(|| Algorithm::P256.identifier().unwrap_or_default());
 
 /// f = B₁ ‖ B₂ ‖ B₃ mod n, where Bₜ = AES(x + t) ⊕ (x + t) and x = prefix ‖ i ‖ j ‖ 0.
 ///
@@ -26,42 +29,47 @@ fn offset(prefix: u32, seed: &ExpansionSeed, index: u64) -> Result<Zeroizing<Sca
     let cipher = Aes128::new_from_slice(seed.bytes())
         .map_err(|_| Error::invalid("seed", "it is no AES-128 key"))?;
     let x = u128::from(prefix) << 96 | u128::from(index) << 32;
-    let word_radix = Scalar::from(u64::MAX) + Scalar::ONE;
-    let append = |sum: Scalar, word: u128| sum * word_radix + Scalar::from(word as u64);
-    Ok(Zeroizing::new((1..=3).fold(Scalar::ZERO, |sum, t| {
+    let mut blocks = Zeroizing::new([0; 48]);
+    for (t, output) in (1..).zip(blocks.as_chunks_mut().0) {
         let mut block = (x + t).to_be_bytes().into();
         cipher.encrypt_block(&mut block);
-        let block = u128::from_be_bytes(block.into()) ^ (x + t);
-        append(append(sum, block >> 64), block)
-    })))
+        *output = (u128::from_be_bytes(block.into()) ^ (x + t)).to_be_bytes();
+    }
+    Ok(reduce(&blocks))
 }
 
-fn no_key() -> Error {
-    Error::invalid("P-256 key", "it is zero, or not on the curve; make a new key or seed")
+/// The ordinary P-256 key that is this point.
+pub(super) fn public_key(point: Point) -> Result<PublicKey> {
+    let bytes = point.to_bytes();
+    let scheme = Box::new(Public::new(point));
+    PublicKey::build(&IDENTIFIER, bytes.len(), scheme, |key| key.copy_from_slice(&bytes))
 }
 
-fn point(key: &[u8]) -> Result<::p256::PublicKey> {
-    ::p256::PublicKey::from_sec1_bytes(key).map_err(|_| no_key())
+pub(super) struct Public {
+    point: Point,
+    /// AWS-LC's form of the key. An authority verifies with none of the keys that it expands.
+    verifier: OnceLock<Result<Box<standard::Public>>>,
 }
-
-fn agreement_key(scalar: &Scalar) -> Result<agreement::PrivateKey> {
-    agreement::PrivateKey::from_private_key(&ECDH_P256, &*Zeroizing::new(scalar.to_bytes().0))
-        .map_err(|_| no_key())
-}
-
-/// K + f·G.
-fn shifted(key: &[u8], offset: &Scalar) -> Result<PublicKey> {
-    let sum = point(key)?.to_projective()
-        + point(agreement_key(offset)?.compute_public_key().map_err(|_| no_key())?.as_ref())?
-            .as_affine();
-    PublicKey::from_raw(&Algorithm::P256, sum.to_affine().to_sec1_point(false).as_bytes())
-}
-
-pub(super) struct Public(standard::Public);
 
 impl Public {
-    pub(super) fn decode(identifier: &[u8], key: &[u8]) -> Result<Self> {
-        standard::Public::decode(Algorithm::P256, identifier, key).map(Self)
+    pub(super) fn new(point: Point) -> Self {
+        Self { point, verifier: OnceLock::new() }
+    }
+
+    pub(super) fn decode(key: &[u8]) -> Result<Self> {
+        Point::decode(key).map(Self::new).ok_or_else(|| standard::no_such_key(&Algorithm::P256))
+    }
+
+    pub(super) fn point(&self) -> Point {
+        self.point
+    }
+
+    fn verifier(&self) -> Result<&standard::Public> {
+        let verifier = self.verifier.get_or_init(|| {
+            standard::Public::decode(Algorithm::P256, &IDENTIFIER, &self.point.to_bytes())
+                .map(Box::new)
+        });
+        verifier.as_deref().map_err(Error::clone)
     }
 }
 
@@ -71,11 +79,11 @@ impl PublicScheme for Public {
     }
 
     fn signs_with(&self) -> Result<SignatureAlgorithm> {
-        self.0.signs_with()
+        Ok(SignatureAlgorithm::Ecdsa(Hash::Sha256))
     }
 
     fn accepts(&self, algorithm: SignatureAlgorithm) -> bool {
-        self.0.accepts(algorithm)
+        matches!(algorithm, SignatureAlgorithm::Ecdsa(_))
     }
 
     fn verify(
@@ -85,34 +93,29 @@ impl PublicScheme for Public {
         message: &[u8],
         signature: &[u8],
     ) -> Result<()> {
-        self.0.verify(key, algorithm, message, signature)
+        self.verifier()?.verify(key, algorithm, message, signature)
     }
 
     fn verify_digest(&self, digest: &[u8], signature: &[u8]) -> Result<()> {
-        self.0.verify_digest(digest, signature)
+        self.verifier()?.verify_digest(digest, signature)
     }
 
     fn uncompressed(&self) -> Option<Vec<u8>> {
-        self.0.uncompressed()
+        Some(self.point.to_bytes().to_vec())
     }
 
-    fn expand(&self, key: &[u8], seed: &ExpansionSeed, index: u64) -> Result<PublicKey> {
-        shifted(key, &*offset(SIGNING_PREFIX, seed, index)?)
+    fn expand(&self, _: &[u8], seed: &ExpansionSeed, index: u64) -> Result<PublicKey> {
+        public_key(self.point.shifted(&*offset(SIGNING_PREFIX, seed, index)?)?)
     }
 
     fn seal(
         &self,
-        key: &[u8],
+        _: &[u8],
         context: &[u8],
         plaintext: &[u8],
         _: &mut dyn CryptoRng,
     ) -> Result<Envelope> {
-        match key {
-            [4, ..] => hpke::seal_to_p256(key, context, plaintext),
-            _ => {
-                hpke::seal_to_p256(point(key)?.to_sec1_point(false).as_bytes(), context, plaintext)
-            }
-        }
+        hpke::seal_to_p256(&self.point.to_bytes(), context, plaintext)
     }
 }
 
@@ -152,8 +155,7 @@ impl Private {
 
     fn from_scalar(secret: Zeroizing<Scalar>) -> Result<Self> {
         let agreement = agreement_key(&secret)?;
-        let point = agreement.compute_public_key().map_err(|_| no_key())?;
-        let public = PublicKey::from_raw(&Algorithm::P256, point.as_ref())?;
+        let public = public_key(Point::of(&agreement)?)?;
         Ok(Self { secret, agreement, public, signer: OnceLock::new() })
     }
 
@@ -210,6 +212,7 @@ mod tests {
         let rows: Vec<Vec<&str>> =
             table.lines().skip(1).map(|line| line.split('\t').collect()).collect();
         assert_eq!(rows.len(), 2);
+        let point = |bytes: &[u8]| Point::decode(bytes).unwrap();
         for row in rows {
             let bytes = |column: usize| hex::decode(row[column]).unwrap();
             let seed = ExpansionSeed::new(Mode::Additive, &bytes(2)).unwrap();
@@ -218,7 +221,10 @@ mod tests {
                 "sign" => {
                     PublicKey::from_raw(&Algorithm::P256, &bytes(6)).unwrap().expand(&seed, index)
                 }
-                _ => shifted(&bytes(6), &offset(u32::MAX, &seed, index).unwrap()),
+                _ => {
+                    let offset = offset(u32::MAX, &seed, index).unwrap();
+                    public_key(point(&bytes(6)).shifted(&offset).unwrap())
+                }
             };
             assert_eq!(point(expanded.unwrap().as_raw()), point(&bytes(10)));
         }
