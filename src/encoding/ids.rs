@@ -17,6 +17,7 @@ pub(crate) const MI: ObjectIdentifier = ours!("1.1");
 pub(crate) const MI_WITH_SHA256: ObjectIdentifier = ours!("1.2");
 pub(crate) const LATTICE_44: ObjectIdentifier = ours!("1.3");
 pub(crate) const WIDE_ML_DSA_44: ObjectIdentifier = ours!("1.4");
+pub(crate) const P256_MLKEM: ObjectIdentifier = ours!("1.5");
 pub(crate) const PERMISSIONS: ObjectIdentifier = ours!("2.1");
 pub(crate) const REQUEST: ObjectIdentifier = ours!("3.1");
 pub(crate) const ITEM: ObjectIdentifier = ours!("3.2");
@@ -54,6 +55,7 @@ pub(super) fn name(oid: ObjectIdentifier) -> Option<&'static str> {
         (MI_WITH_SHA256, "id-mi-with-sha256"),
         (LATTICE_44, "id-lattice-44"),
         (WIDE_ML_DSA_44, "id-wide-ml-dsa-44"),
+        (P256_MLKEM, "id-p256-mlkem"),
         (PERMISSIONS, "id-ce-permissions"),
         (REQUEST, "id-request"),
         (ITEM, "id-item"),

@@ -15,8 +15,8 @@ use spki::AlgorithmIdentifierRef;
 use super::scheme::{PublicScheme, unsupported};
 use super::signature::split_identifier;
 use super::{
-    MiParameters, Mode, PrivateKey, SlhDsaParameters, lacking, lattice, mi, p256, standard, uov,
-    xwing,
+    MiParameters, Mode, PrivateKey, SlhDsaParameters, hybrid, lacking, lattice, mi, p256, standard,
+    uov, xwing,
 };
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::{decode, encode, ids};
@@ -66,6 +66,11 @@ pub enum Algorithm {
     BrainpoolP384r1,
     /// SLH-DSA, for verifying only, with the feature `more-algorithms`.
     SlhDsa(SlhDsaParameters),
+    /// P-256 and ML-KEM-768, which seal together, so that a recorded reply stays closed while either
+    /// stands. P-256 alone signs.
+    ///
+    /// The [final form](crate::PublicKey::final_form) of a key is [`P256`](Self::P256).
+    P256MlKem,
 }
 
 struct Facts {
@@ -110,6 +115,11 @@ table!(Algorithm: Facts {
         is_final_form: true,
         can_decrypt: true,
         ..on_curve("p256", rfc5912::SECP_256_R_1)
+    },
+    P256MlKem => Facts {
+        modes: &[Mode::Hybrid],
+        can_decrypt: true,
+        ..plain("p256-mlkem", ids::P256_MLKEM)
     },
     Lattice44 => Facts {
         modes: &[Mode::Lattice],
@@ -182,7 +192,9 @@ impl Algorithm {
         match (mode, self.modes()) {
             (_, []) => Err(Error::invalid(
                 "suite",
-                format!("{self} keys cannot be expanded; use mi-127, uov-is, lattice-44 or p256"),
+                format!(
+                    "{self} keys cannot be expanded; use mi-127, uov-is, lattice-44, p256 or p256-mlkem"
+                ),
             )),
             (None, [default, ..]) => Ok(*default),
             (Some(mode), allowed) if allowed.contains(&mode) => Ok(mode),
@@ -257,6 +269,7 @@ impl Algorithm {
             Self::Mi(parameters) => Box::new(mi::Public::decode(parameters, key)?),
             Self::UovIs => Box::new(uov::Public::decode(key)?),
             Self::P256 => Box::new(p256::Public::decode(key)?),
+            Self::P256MlKem => Box::new(hybrid::Public::decode(key)?),
             Self::Lattice44 => Box::new(lattice::Public::decode(key)?),
             Self::WideMlDsa44 => return unsupported(self, "be public (theirs are ml-dsa-44)"),
             Self::XWing => Box::new(xwing::Public::decode(key)?),
@@ -282,6 +295,7 @@ impl Algorithm {
             Self::Mi(parameters) => PrivateKey::new(mi::Private::decode(parameters, key)?),
             Self::UovIs => PrivateKey::new(uov::Private::decode(key)?),
             Self::P256 => PrivateKey::new(p256::Private::decode(key)?),
+            Self::P256MlKem => PrivateKey::new(hybrid::Private::decode(key)?),
             Self::Lattice44 => PrivateKey::new(lattice::Private::decode(key)?),
             Self::WideMlDsa44 => PrivateKey::new(lattice::Wide::decode(key)?),
             Self::XWing => PrivateKey::new(xwing::Private::decode(key)?),
@@ -299,6 +313,7 @@ impl Algorithm {
             Self::Mi(parameters) => PrivateKey::new(mi::Private::generate(parameters, rng)),
             Self::UovIs => PrivateKey::new(uov::Private::generate(rng)?),
             Self::P256 => PrivateKey::new(p256::Private::generate(rng)?),
+            Self::P256MlKem => PrivateKey::new(hybrid::Private::generate(rng)?),
             Self::Lattice44 => PrivateKey::new(lattice::Private::generate(rng)?),
             Self::WideMlDsa44 => Self::Lattice44.generate(rng)?.final_form()?,
             Self::XWing => PrivateKey::new(xwing::Private::generate(rng)?),

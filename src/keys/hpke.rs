@@ -1,6 +1,7 @@
 //! HPKE (RFC 9180) in base mode, with HKDF-SHA-256 and AES-256-GCM, on AWS-LC's primitives.
 
 use aws_lc_rs::agreement::{self, ECDH_P256, UnparsedPublicKey};
+use aws_lc_rs::digest::{Context, SHA3_256};
 use hkdf::{Hkdf, HkdfExtract};
 use sha2::Sha256;
 use zeroize::Zeroizing;
@@ -13,6 +14,7 @@ use crate::{Error, Result};
 pub(super) type SharedSecret = Zeroizing<[u8; 32]>;
 
 pub(super) const X_WING: u16 = 0x647a;
+pub(super) const MLKEM768_P256: u16 = 0x0050;
 const DHKEM_P256: u16 = 0x0010;
 
 /// The labelled functions of §4, for one `suite_id`.
@@ -79,6 +81,27 @@ pub(super) fn open(
     ciphertext: &[u8],
 ) -> Result<Secret> {
     Cipher::decrypt(shared.and_then(|shared| cipher(kem, &shared, info)), ciphertext)
+}
+
+/// The shared secret of a KEM that joins ML-KEM and a curve, on the agreement of `own` with `other`.
+///
+/// `points` are the sender's and the recipient's, and `label` is the KEM's.
+pub(super) fn combine(
+    lattice_secret: &[u8],
+    own: &agreement::PrivateKey,
+    other: &[u8],
+    points: [&[u8]; 2],
+    label: &[u8],
+) -> Option<SharedSecret> {
+    let other = UnparsedPublicKey::new(own.algorithm(), other);
+    let combined = agreement::agree(own, other, (), |curve_secret| {
+        let mut hash = Context::new(&SHA3_256);
+        for part in [lattice_secret, curve_secret, points[0], points[1], label] {
+            hash.update(part);
+        }
+        hash.finish().as_ref().try_into().map_err(drop)
+    });
+    combined.ok().map(Zeroizing::new)
 }
 
 const P256_KEM: Labelled<'_> = Labelled(b"KEM\x00\x10");

@@ -8,6 +8,7 @@ pub(crate) mod any_form;
 mod brainpool;
 pub(crate) mod encrypted;
 mod hpke;
+mod hybrid;
 mod identity;
 mod lacking;
 mod lattice;

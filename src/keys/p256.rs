@@ -122,6 +122,7 @@ impl PublicScheme for Public {
 pub(super) struct Private {
     secret: Zeroizing<Scalar>,
     agreement: agreement::PrivateKey,
+    point: Point,
     public: PublicKey,
     /// Most expanded keys are only stored, and making a signer checks the key all over again.
     signer: OnceLock<Result<standard::Private>>,
@@ -148,18 +149,32 @@ impl Private {
         Ok(Self {
             agreement: agreement_key(&secret)?,
             secret,
+            point: Point::decode(signer.public_key().as_raw()).ok_or_else(no_key)?,
             public: signer.public_key().clone(),
             signer: Ok(signer).into(),
         })
     }
 
-    fn from_scalar(secret: Zeroizing<Scalar>) -> Result<Self> {
+    pub(super) fn from_scalar(secret: Zeroizing<Scalar>) -> Result<Self> {
         let agreement = agreement_key(&secret)?;
-        let public = public_key(Point::of(&agreement)?)?;
-        Ok(Self { secret, agreement, public, signer: OnceLock::new() })
+        let point = Point::of(&agreement)?;
+        Ok(Self { secret, agreement, point, public: public_key(point)?, signer: OnceLock::new() })
     }
 
-    fn scalar_bytes(&self) -> Zeroizing<[u8; 32]> {
+    /// k + f, for this key k and the offset f.
+    pub(super) fn shifted(&self, offset: &Scalar) -> Result<Self> {
+        Self::from_scalar(Zeroizing::new(*self.secret + offset))
+    }
+
+    pub(super) fn point(&self) -> Point {
+        self.point
+    }
+
+    pub(super) fn agreement(&self) -> &agreement::PrivateKey {
+        &self.agreement
+    }
+
+    pub(super) fn scalar_bytes(&self) -> Zeroizing<[u8; 32]> {
         Zeroizing::new(self.secret.to_bytes().0)
     }
 }
@@ -188,8 +203,7 @@ impl PrivateScheme for Private {
     }
 
     fn expand(&self, seed: &ExpansionSeed, index: u64) -> Result<PrivateKey> {
-        let sum = Zeroizing::new(*self.secret + *offset(SIGNING_PREFIX, seed, index)?);
-        Self::from_scalar(sum).map(PrivateKey::new)
+        self.shifted(&*offset(SIGNING_PREFIX, seed, index)?).map(PrivateKey::new)
     }
 
     fn open(&self, context: &[u8], encapsulation: &[u8], ciphertext: &[u8]) -> Result<Secret> {

@@ -3,6 +3,7 @@
 //! AWS-LC multiplies. It offers no addition of points, so the `p256` crate adds.
 
 use ::p256::elliptic_curve::point::AffineCoordinates;
+use ::p256::elliptic_curve::{Field, PrimeField};
 use ::p256::{AffinePoint, ProjectivePoint, Scalar};
 use aws_lc_rs::agreement::{self, ECDH_P256};
 use zeroize::Zeroizing;
@@ -27,6 +28,20 @@ pub(super) fn reduce(number: &[u8; 48]) -> Zeroizing<Scalar> {
         *sum = *sum * word_radix + Scalar::from(u64::from_be_bytes(*word));
     }
     sum
+}
+
+/// Reads a big-endian scalar from 1 to n − 1.
+pub(super) fn decode_scalar(bytes: &[u8]) -> Result<Zeroizing<Scalar>> {
+    Error::check_size("the P-256 scalar", SCALAR_BYTES, bytes.len())?;
+    let mut repr = Zeroizing::new(::p256::FieldBytes::default());
+    repr.copy_from_slice(bytes);
+    let scalar = Zeroizing::new(Scalar::from_repr(*repr).unwrap_or(Scalar::ZERO));
+    let is_valid = (!scalar.is_zero()).unwrap_u8();
+    if is_rejected(is_valid.into()) {
+        let cause = "its P-256 scalar is zero, or not below the group's order; get a fresh copy";
+        return Err(Error::invalid("private key", cause));
+    }
+    Ok(scalar)
 }
 
 /// AWS-LC's key for a scalar, which must not be zero.

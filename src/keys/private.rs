@@ -88,6 +88,10 @@ impl PrivateKey {
         Self(Arc::new(scheme))
     }
 
+    pub(super) fn shared(scheme: Arc<dyn PrivateScheme>) -> Self {
+        Self(scheme)
+    }
+
     /// A fresh key. Tell the user of [`Algorithm::warning`].
     pub fn generate(algorithm: &Algorithm, rng: &mut dyn CryptoRng) -> Result<Self> {
         algorithm.generate(rng)

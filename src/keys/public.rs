@@ -120,7 +120,8 @@ impl PublicKey {
 
     /// The key as a certificate holds it, which can be expanded no further in some suites.
     ///
-    /// For [`Algorithm::Lattice44`] that is a plain ML-DSA-44 key. Any other key is its own.
+    /// For [`Algorithm::Lattice44`] that is a plain ML-DSA-44 key, and for
+    /// [`Algorithm::P256MlKem`] a plain P-256 key. Any other key is its own.
     pub fn final_form(&self) -> Result<Self> {
         Ok(self.0.scheme.final_form(self.as_raw())?.unwrap_or_else(|| self.clone()))
     }

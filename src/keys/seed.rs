@@ -19,7 +19,8 @@ use crate::{Error, Result, Warning};
 ///
 /// ```text
 /// -- schemas/AnoncertKeys.asn
-/// Mode ::= ENUMERATED { permutation(0), output(1), twoSided(2), additive(3), lattice(4) }
+/// Mode ::= ENUMERATED {
+///     permutation(0), output(1), twoSided(2), additive(3), lattice(4), hybrid(5) }
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Enumerated)]
 #[repr(u8)]
@@ -35,6 +36,8 @@ pub enum Mode {
     Additive = 3,
     /// t' = t + A·s₁ + s₂, for `lattice-44`.
     Lattice = 4,
+    /// K' = K + f·G and t' = t + A·s + e, for `p256-mlkem`.
+    Hybrid = 5,
 }
 
 // The name, and the bytes in a seed.
@@ -44,6 +47,7 @@ table!(Mode: (&'static str, usize) {
     TwoSided => ("two-sided", 32),
     Additive => ("additive", 16),
     Lattice => ("lattice", 32),
+    Hybrid => ("hybrid", 32),
 });
 
 impl Mode {

@@ -1,7 +1,6 @@
 //! X-Wing keys (draft-connolly-cfrg-xwing-kem). A private key is a 32-byte seed, and a public key 1,216 bytes.
 
-use aws_lc_rs::agreement::{self, UnparsedPublicKey, X25519};
-use aws_lc_rs::digest::{Context, SHA3_256};
+use aws_lc_rs::agreement::{self, X25519};
 use aws_lc_rs::kem::{DecapsulationKey, EncapsulationKey, ML_KEM_768};
 use ml_kem::{KeyExport, ml_kem_768};
 use rand_core::CryptoRng;
@@ -20,6 +19,7 @@ pub(super) struct Public;
 
 /// In a public key and in an encapsulation, the X25519 part follows ML-KEM's.
 const CURVE_BYTES: usize = 32;
+const LABEL: &[u8] = br"\.//^\";
 
 impl Public {
     pub(super) fn decode(key: &[u8]) -> Result<Self> {
@@ -30,24 +30,6 @@ impl Public {
     }
 }
 
-/// The combiner, on the agreement of `own` with `other`. `points` are the sender's and the recipient's.
-fn combine(
-    lattice_secret: &[u8],
-    own: &agreement::PrivateKey,
-    other: &[u8],
-    points: [&[u8]; 2],
-) -> Option<SharedSecret> {
-    let combined =
-        agreement::agree(own, UnparsedPublicKey::new(&X25519, other), (), |curve_secret| {
-            let mut hash = Context::new(&SHA3_256);
-            [lattice_secret, curve_secret, points[0], points[1], br"\.//^\"]
-                .into_iter()
-                .for_each(|part| hash.update(part));
-            hash.finish().as_ref().try_into().map_err(drop)
-        });
-    combined.ok().map(Zeroizing::new)
-}
-
 fn encapsulate(key: &[u8], rng: &mut dyn CryptoRng) -> Option<(Vec<u8>, SharedSecret)> {
     let (lattice_key, point) = key.split_last_chunk::<CURVE_BYTES>()?;
     let (ciphertext, secret) =
@@ -56,7 +38,8 @@ fn encapsulate(key: &[u8], rng: &mut dyn CryptoRng) -> Option<(Vec<u8>, SharedSe
     rng.fill_bytes(&mut *scalar);
     let ephemeral = agreement::PrivateKey::from_private_key(&X25519, &*scalar).ok()?;
     let own_point = ephemeral.compute_public_key().ok()?;
-    let shared = combine(secret.as_ref(), &ephemeral, point, [own_point.as_ref(), point])?;
+    let points = [own_point.as_ref(), point];
+    let shared = hpke::combine(secret.as_ref(), &ephemeral, point, points, LABEL)?;
     Some(([ciphertext.as_ref(), own_point.as_ref()].concat(), shared))
 }
 
@@ -118,12 +101,8 @@ impl Private {
     fn decapsulate(&self, encapsulation: &[u8]) -> Option<SharedSecret> {
         let (ciphertext, point) = encapsulation.split_last_chunk::<CURVE_BYTES>()?;
         let secret = self.lattice_key.decapsulate(ciphertext.into()).ok()?;
-        combine(
-            secret.as_ref(),
-            &self.curve_key,
-            point,
-            [point, self.public.as_raw().last_chunk::<CURVE_BYTES>()?],
-        )
+        let points = [&point[..], self.public.as_raw().last_chunk::<CURVE_BYTES>()?];
+        hpke::combine(secret.as_ref(), &self.curve_key, point, points, LABEL)
     }
 
     pub(super) fn generate(rng: &mut dyn CryptoRng) -> Result<Self> {

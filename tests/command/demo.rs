@@ -51,7 +51,8 @@ fn the_paper_to_the_letter_is_linked_by_audit_and_warns_once_for_each_fault() {
 #[test]
 fn every_suite_runs_in_both_schemes() {
     let shell = Shell::new();
-    for suite in ["mi-5", "mi:7,1,x^7+x+1", "mi-255", "uov-is", "lattice-44", "p256"] {
+    for suite in ["mi-5", "mi:7,1,x^7+x+1", "mi-255", "uov-is", "lattice-44", "p256", "p256-mlkem"]
+    {
         for scheme in ["", "--direct"] {
             let warnings = shell
                 .ok(&format!(
@@ -60,7 +61,7 @@ fn every_suite_runs_in_both_schemes() {
                 .stderr;
             assert_eq!(
                 (warnings.is_empty(), warnings.contains("experimental")),
-                (suite == "p256", ["uov-is", "lattice-44"].contains(&suite))
+                (suite.starts_with("p256"), ["uov-is", "lattice-44"].contains(&suite))
             );
             assert_eq!(
                 shell

@@ -10,7 +10,7 @@ use crate::world::World;
 
 #[test]
 fn keys_pass_through_the_spki_and_pkcs8_traits() {
-    for name in ["mi-5", "mi-127", "uov-is", "p256", "ml-dsa-65", "x-wing"] {
+    for name in ["mi-5", "mi-127", "uov-is", "p256", "p256-mlkem", "ml-dsa-65", "x-wing"] {
         let key = key(name, 1);
         let document = key.to_pkcs8_der().unwrap();
         assert_eq!(PrivateKey::from_pkcs8_der(document.as_bytes()).unwrap().to_der(), key.to_der());

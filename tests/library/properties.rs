@@ -79,7 +79,7 @@ fn mi_keys_stay_pairs_through_two_expansions_in_every_mode() {
 #[test]
 fn every_suite_expands_to_new_pairs_that_hold_nothing_of_the_seed() {
     let rng = &mut rng(2);
-    for suite in ["mi-127", "mi-255", "uov-is", "p256"] {
+    for suite in ["mi-127", "mi-255", "uov-is", "p256", "p256-mlkem"] {
         let parent = key(suite, 3);
         let seed = ExpansionSeed::generate(parent.algorithm().modes()[0], rng);
         let mut seen = vec![parent.public_key().clone()];
@@ -107,6 +107,7 @@ fn every_algorithm_round_trips_and_does_what_it_can() {
         "mi-127",
         "uov-is",
         "p256",
+        "p256-mlkem",
         "p384",
         "p521",
         "ed25519",
@@ -159,6 +160,9 @@ fn a_suite_refuses_the_modes_that_are_not_its_own() {
         ("uov-is", Mode::Output, "use two-sided"),
         ("uov-is", Mode::Permutation, "use two-sided"),
         ("p256", Mode::TwoSided, "use additive"),
+        ("p256", Mode::Hybrid, "use additive"),
+        ("p256-mlkem", Mode::Additive, "use hybrid"),
+        ("p256-mlkem", Mode::Lattice, "use hybrid"),
         ("mi-5", Mode::Additive, "use two-sided or output or permutation"),
         ("ed25519", Mode::Additive, "cannot be expanded"),
     ] {

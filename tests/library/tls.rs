@@ -98,7 +98,12 @@ fn a_server_takes_the_certificate_only_if_it_was_issued_for_tls() {
     policy.rights.tls_client = true;
     let mut for_tls = terms(1, 1);
     for_tls.rights.tls_client = true;
-    for (suite, ca) in [("p256", "p256"), ("lattice-44", "ml-dsa-65"), ("lattice-44", "p256")] {
+    for (suite, ca) in [
+        ("p256", "p256"),
+        ("p256-mlkem", "p256"),
+        ("lattice-44", "ml-dsa-65"),
+        ("lattice-44", "p256"),
+    ] {
         let world = World::with(ca, policy.clone(), 100);
         let credential = world.obtain(suite, &for_tls).unwrap().remove(0);
         assert_eq!(

@@ -31,14 +31,15 @@ use crate::values::{self, Span, now};
 Examples:
   anoncert demo out
   anoncert demo out-p256 --suite p256 --ca-alg p256 --count 100
+  anoncert demo out-hybrid --suite p256-mlkem --ca-alg p256
   anoncert demo out-paper --paper && anoncert audit out-paper/certs/*.pem")]
 pub struct Demo {
     /// Where to write
     dir: PathBuf,
-    /// mi-127, mi-255, mi-5, mi:N,TAU,G, uov-is, lattice-44 or p256
+    /// mi-127, mi-255, mi-5, mi:N,TAU,G, uov-is, lattice-44, p256 or p256-mlkem
     #[arg(long, default_value = "mi-127", value_parser = values::suite)]
     suite: Algorithm,
-    /// two-sided, output or permutation; additive for p256; lattice for lattice-44 [default: the suite's unlinkable one]
+    /// two-sided, output or permutation; additive for p256; hybrid for p256-mlkem; lattice for lattice-44 [default: the suite's unlinkable one]
     #[arg(long)]
     mode: Option<Mode>,
     /// What the CA and the RA sign with: ml-dsa-44, ml-dsa-65, ml-dsa-87, p256, p384, p521, ed25519 or an mi suite

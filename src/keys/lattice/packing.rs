@@ -46,13 +46,17 @@ pub(super) fn unpack<const BITS: usize>(bytes: &[u8], poly: &mut Poly, value: im
     }
 }
 
-/// Whether each coefficient of a public part is below `q`.
-pub(super) fn is_reduced<const BITS: usize>(bytes: &[u8], q: i32) -> bool {
+/// Refuses a public part unless each of its coefficients is below `q`.
+pub(super) fn check_reduced<const BITS: usize>(bytes: &[u8], q: i32) -> Result<()> {
     let mut poly = Poly::ZERO;
-    bytes.chunks_exact(packed_len(BITS)).all(|bytes| {
+    for bytes in bytes.chunks_exact(packed_len(BITS)) {
         unpack::<BITS>(bytes, &mut poly, |value| value);
-        poly.iter().fold(0, |most, &value| value.max(most)) < q
-    })
+        if poly.iter().fold(0, |most, &value| value.max(most)) >= q {
+            let cause = "it has a coefficient that is not below its modulus; get a fresh copy";
+            return Err(Error::invalid("public key", cause));
+        }
+    }
+    Ok(())
 }
 
 /// All ones if each of `values` is strictly within `bound` of zero, and else zero.
@@ -64,7 +68,7 @@ pub(super) fn within(values: &[i32], bound: i32) -> u64 {
 }
 
 /// BitPack(·, 6, 6) of each polynomial.
-pub(super) fn pack_secret(polys: &[Poly]) -> Secret {
+pub(in crate::keys) fn pack_secret(polys: &[Poly]) -> Secret {
     let mut bytes = Secret::zeroed(polys.len() * packed_len(4));
     for (poly, bytes) in polys.iter().zip(bytes.chunks_exact_mut(packed_len(4))) {
         pack::<4>(poly, bytes, |value| WIDEST - value);
@@ -93,7 +97,7 @@ pub(super) fn unpack_secret(
 }
 
 /// The sum of two secret parts.
-pub(super) fn add_secrets(mut sum: Secret<Poly>, other: &[Poly]) -> Secret<Poly> {
+pub(in crate::keys) fn add_secrets(mut sum: Secret<Poly>, other: &[Poly]) -> Secret<Poly> {
     let other: &[i32] = bytemuck::cast_slice(other);
     bytemuck::cast_slice_mut::<_, i32>(&mut sum)
         .iter_mut()

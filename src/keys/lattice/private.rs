@@ -11,7 +11,10 @@ use zeroize::Zeroizing;
 use super::packing::{add_secrets, pack_secret, unpack_secret};
 use super::signer::{Signer, WIDE_BETA};
 use super::signing::SHARED;
-use super::{MOST_EXPANSIONS, draw_sealing, draw_signing, public, sealing, shake256, signing};
+use super::{
+    MOST_EXPANSIONS, check_expansions, draw_sealing, draw_signing, public, sealing, shake256,
+    signing,
+};
 use crate::algebra::Secret;
 use crate::algebra::kernel::Backend;
 use crate::encoding::{decode, encode, octets};
@@ -89,16 +92,11 @@ struct Encoded<'a> {
 impl Private {
     pub(in crate::keys) fn decode(key: &[u8]) -> Result<Self> {
         let Encoded { expansions, signing, sealing } = decode("the lattice-44 private key", key)?;
-        if expansions > MOST_EXPANSIONS {
-            return Err(Error::invalid(
-                "private key",
-                format!("it claims {expansions} expansions, and 2 is the most"),
-            ));
-        }
+        check_expansions(expansions)?;
         Self::new(
             expansions,
             unpack_secret("the signing secret", signing.as_bytes(), 2 * signing::RANK, expansions)?,
-            unpack_secret("the sealing secret", sealing.as_bytes(), 2 * sealing::RANK, expansions)?,
+            sealing::decode_secrets(sealing.as_bytes(), expansions)?,
         )
     }
 

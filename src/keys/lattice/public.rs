@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use rand_core::CryptoRng;
 
-use super::packing::is_reduced;
+use super::packing::check_reduced;
 use super::{draw_sealing, draw_signing, sealing, signing};
 use crate::algebra::kernel::Backend;
 use crate::algebra::ring::Poly;
@@ -24,12 +24,8 @@ impl Public {
     pub(in crate::keys) fn decode(key: &[u8]) -> Result<Self> {
         Error::check_size("the lattice-44 public key", BYTES, key.len())?;
         let (t, t_hat) = key.split_at(signing::PUBLIC_BYTES);
-        if !is_reduced::<{ signing::BITS }>(t, signing::Q)
-            || !is_reduced::<{ sealing::BITS }>(t_hat, sealing::Q)
-        {
-            let cause = "it has a coefficient that is not below its modulus; get a fresh copy";
-            return Err(Error::invalid("public key", cause));
-        }
+        check_reduced::<{ signing::BITS }>(t, signing::Q)?;
+        sealing::check_public(t_hat)?;
         Ok(Self::default())
     }
 

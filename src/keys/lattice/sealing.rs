@@ -1,6 +1,7 @@
 //! The half of a key that seals: ML-KEM-768's matrix, secrets and t̂ (FIPS 203).
 //!
-//! Only the keys are made here. Encapsulation and decapsulation are AWS-LC's.
+//! `p256-mlkem` has this half too. Only the keys are made here.
+//! Encapsulation and decapsulation are AWS-LC's.
 
 use std::sync::LazyLock;
 
@@ -11,7 +12,7 @@ use shake::Shake128;
 use shake::digest::{ExtendableOutput, Update, XofReader};
 use zeroize::Zeroizing;
 
-use super::packing::{pack, pack_secret, packed_len, unpack};
+use super::packing::{check_reduced, pack, pack_secret, packed_len, unpack, unpack_secret};
 use super::shake256;
 use crate::algebra::kernel::Backend;
 use crate::algebra::ring::{DEGREE, ML_KEM, Poly, montgomery, positive, power};
@@ -22,10 +23,11 @@ use crate::{Error, Result};
 pub(super) const Q: i32 = 3329;
 pub(super) const RANK: usize = 3;
 pub(super) const BITS: usize = 12;
-pub(super) const PUBLIC_BYTES: usize = RANK * packed_len(BITS);
+pub(in crate::keys) const PUBLIC_BYTES: usize = RANK * packed_len(BITS);
+pub(in crate::keys) const RHO_BYTES: usize = 32;
 
 /// s and then e.
-pub(super) type Secrets = Secret<Poly>;
+pub(in crate::keys) type Secrets = Secret<Poly>;
 
 /// All of it times 2³², which [`Ring::dot`](crate::algebra::ring::Ring::dot) divides out.
 struct Matrix {
@@ -54,6 +56,21 @@ static SHARED: LazyLock<Matrix> = LazyLock::new(|| {
         Box::new(std::array::from_fn(|row| std::array::from_fn(|column| factors(row, column))));
     Matrix { rho, factors, one: Poly::from_fn(|_| montgomery(1, Q)) }
 });
+
+/// The seed of the matrix that all keys share.
+pub(in crate::keys) fn rho() -> &'static [u8; RHO_BYTES] {
+    &SHARED.rho
+}
+
+/// Refuses an encoded t̂ with a coefficient that is not reduced.
+pub(in crate::keys) fn check_public(t_hat: &[u8]) -> Result<()> {
+    check_reduced::<BITS>(t_hat, Q)
+}
+
+/// Reads the secret part of a key that has been expanded `expansions` times.
+pub(in crate::keys) fn decode_secrets(bytes: &[u8], expansions: u8) -> Result<Secrets> {
+    unpack_secret("the sealing secret", bytes, 2 * RANK, expansions)
+}
 
 /// SampleNTT, Algorithm 7.
 fn sample_ntt(rho: &[u8; 32], position: [u8; 2]) -> Poly {
@@ -96,7 +113,7 @@ fn transforms(backend: Backend, polys: &[Poly]) -> Secret<Poly> {
 }
 
 /// Adds Â∘ŝ + ê to the encoded t̂ in `public`.
-pub(super) fn add_public_part(backend: Backend, secrets: &[Poly], public: &mut [u8]) {
+pub(in crate::keys) fn add_public_part(backend: Backend, secrets: &[Poly], public: &mut [u8]) {
     let transforms = transforms(backend, secrets);
     let (s, e) = transforms.split_at(RANK);
     let swapped = Secret::from_fn(RANK, |index| s[index].swap_neighbours());
@@ -123,7 +140,7 @@ fn failed() -> Error {
 }
 
 /// The ciphertext and the shared secret.
-pub(super) fn encapsulate(public: &[u8]) -> Result<(Vec<u8>, SharedSecret)> {
+pub(in crate::keys) fn encapsulate(public: &[u8]) -> Result<(Vec<u8>, SharedSecret)> {
     let key = EncapsulationKey::new(&ML_KEM_768, &[public, &SHARED.rho].concat())
         .map_err(|_| failed())?;
     let (ciphertext, secret) = key.encapsulate().map_err(|_| failed())?;
@@ -131,7 +148,7 @@ pub(super) fn encapsulate(public: &[u8]) -> Result<(Vec<u8>, SharedSecret)> {
 }
 
 /// Gives AWS-LC the key ByteEncode₁₂(ŝ) ‖ ek ‖ H(ek) ‖ z.
-pub(super) fn decapsulate(
+pub(in crate::keys) fn decapsulate(
     backend: Backend,
     secrets: &[Poly],
     public: &[u8],
