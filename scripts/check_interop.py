@@ -17,7 +17,7 @@ from common import ANONCERT, ROOT, objects, run
 
 PEERS = ROOT / "scripts/peers"
 LINTERS = Path(sys.executable).parent
-SUITES = ["mi-127", "uov-is", "p256", "lattice-44"]
+SUITES = ["mi-127", "uov-is", "p256", "lattice-44", "p256-mlkem"]
 NOBLE = "@noble/post-quantum@0.8.0"
 
 
@@ -131,7 +131,13 @@ class Interop(unittest.TestCase):
                     self.assertIn(verdict, self.sh("sh -e check.sh", status))
 
     def test_openssl_verifies_p256_and_signs_with_its_key(self):
-        ca, good, forged = self.demo("p256")
+        self.openssl_verifies_and_signs("p256")
+
+    def test_openssl_verifies_p256_mlkem_and_signs_with_its_key(self):
+        self.openssl_verifies_and_signs("p256-mlkem")
+
+    def openssl_verifies_and_signs(self, suite):
+        ca, good, forged = self.demo(suite)
         self.sh(f"openssl verify -x509_strict -CAfile {ca} {good}")
         self.sh(f"openssl verify -x509_strict -CAfile {ca} {forged}", status=2)
         self.assertIn("certificate purpose", self.sh(f"openssl verify -purpose sslclient -CAfile {ca} {good}", status=2))

@@ -1,4 +1,4 @@
-"""A second implementation of p256 and lattice-44, from schemas/ and docs/formats.md alone.
+"""A second implementation of p256, p256-mlkem and lattice-44, from schemas/ and docs/formats.md alone.
 
 It runs their cases in testdata/manifest.json, and follows each suite from the request to the device's key.
 It is a check of the docs: it is not constant time, and does not validate paths in general.
@@ -18,7 +18,7 @@ from cryptography.exceptions import InvalidSignature, InvalidTag
 from cryptography.hazmat.primitives import hashes, hpke, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, mldsa, mlkem, x25519
 from cryptography.hazmat.primitives.ciphers import Cipher, aead, algorithms, modes
-from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF, HKDFExpand
 from dilithium_py.ml_dsa import ML_DSA_44 as DSA  # type: ignore[import-untyped]
 from kyber_py.ml_kem import ML_KEM_768 as KEM  # type: ignore[import-untyped]
 
@@ -26,7 +26,7 @@ DATA = Path(__file__).resolve().parent.parent / "testdata"
 SPEC = asn1tools.compile_files([str(path) for path in sorted((DATA.parent / "schemas").glob("*.asn"))], "der")
 ARC = "1.2.840.113556.1.8000.2554.45229.54229.62211.19714.38602.10492794.13002143"
 REQUEST, ITEM, REPLY, SEALED_DELIVERY = (f"{ARC}.3.{number}" for number in (1, 2, 3, 13))
-LATTICE, WIDE = f"{ARC}.1.3", f"{ARC}.1.4"
+LATTICE, WIDE, HYBRID = (f"{ARC}.1.{number}" for number in (3, 4, 5))
 DSA_RHO, KEM_RHO = (sha256(f"anoncert lattice-44 {half} matrix".encode()).digest() for half in ("signing", "sealing"))
 DSA_Q, KEM_Q = 8380417, 3329
 P256_ORDER = 0xFFFFFFFF00000000FFFFFFFFFFFFFFFFBCE6FAADA7179E84F3B9CAC2FC632551
@@ -88,6 +88,9 @@ class P256:
     def public(self) -> bytes:
         return self.key.public_key().public_bytes(serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo)
 
+    def point(self) -> bytes:
+        return self.key.public_key().public_bytes(serialization.Encoding.X962, serialization.PublicFormat.UncompressedPoint)
+
     def final(self) -> bytes:
         return self.public()
 
@@ -109,8 +112,39 @@ def coefficients(*vectors: Any, modulus: int, centre: int = 0) -> list[int]:
     return [(value + centre) % modulus - centre for value in values]
 
 
+def stream(seed: bytes, index: int, mode: int) -> bytes:
+    """The first 96 bytes, which is all that these suites draw."""
+    key = hmac.digest(seed, index.to_bytes(8), "sha256")
+    return b"".join(hmac.digest(key, bytes([mode]) + counter.to_bytes(4), "sha256") for counter in range(3))
+
+
+def secret_part(packed: bytes, expansions: int) -> list[int]:
+    values = [6 - value for value in unpack(packed, 4)]
+    require(max(map(abs, values), default=0) <= 2 * (expansions + 1), "a secret is out of range")
+    return values
+
+
+class Sealing:
+    """The ML-KEM-768 half of a lattice-44 or p256-mlkem key."""
+
+    def __init__(self, secret: list[int]) -> None:
+        self.secret = secret
+        s, e = (vector(KEM, half, KEM_Q).to_ntt() for half in (secret[:768], secret[768:]))
+        self.s_hat: bytes = s.encode(12)
+        self.t_hat: bytes = (KEM._generate_matrix_from_seed(KEM_RHO) @ s + e).encode(12)
+
+    def expand(self, sigma: bytes) -> "Sealing":
+        draw = coefficients(*(KEM._generate_error_vector(sigma, 2, n)[0] for n in (0, 3)), modulus=KEM_Q, centre=2)
+        return Sealing([a + b for a, b in zip(self.secret, draw)])
+
+    def decapsulate(self, ciphertext: bytes) -> bytes:
+        public = self.t_hat + KEM_RHO
+        rejection = shake_256(b"anoncert lattice-44 sealing secret" + pack([6 - value for value in self.secret], 4)).digest(32)
+        return bytes(KEM.decaps(self.s_hat + public + sha3_256(public).digest() + rejection, ciphertext))
+
+
 class Lattice:
-    def __init__(self, signing: list[int], sealing: list[int]) -> None:
+    def __init__(self, signing: list[int], sealing: Sealing) -> None:
         self.signing = signing
         self.sealing = sealing
 
@@ -118,43 +152,87 @@ class Lattice:
         product = DSA._expand_matrix_from_seed(DSA_RHO) @ vector(DSA, self.signing[:1024], DSA_Q).to_ntt()
         return product.from_ntt() + vector(DSA, self.signing[1024:], DSA_Q)
 
-    def sealing_parts(self) -> tuple[bytes, bytes]:
-        s, e = (vector(KEM, half, KEM_Q).to_ntt() for half in (self.sealing[:768], self.sealing[768:]))
-        return s.encode(12), (KEM._generate_matrix_from_seed(KEM_RHO) @ s + e).encode(12)
-
     def public(self) -> bytes:
-        return spki(LATTICE, pack(coefficients(self.t(), modulus=DSA_Q), 23) + self.sealing_parts()[1])
+        return spki(LATTICE, pack(coefficients(self.t(), modulus=DSA_Q), 23) + self.sealing.t_hat)
 
     def final(self) -> bytes:
         return final_form(self.public())
 
     def expand(self, seed: bytes, index: int) -> "Lattice":
-        key = hmac.digest(seed, index.to_bytes(8), "sha256")
-        stream = b"".join(hmac.digest(key, b"\x04" + counter.to_bytes(4), "sha256") for counter in range(3))
-        signing = coefficients(*DSA._expand_vector_from_seed(stream[:64]), modulus=DSA_Q, centre=2)
-        sealing = coefficients(*(KEM._generate_error_vector(stream[64:], 2, n)[0] for n in (0, 3)), modulus=KEM_Q, centre=2)
-        return Lattice([a + b for a, b in zip(self.signing, signing)], [a + b for a, b in zip(self.sealing, sealing)])
+        drawn = stream(seed, index, 4)
+        signing = coefficients(*DSA._expand_vector_from_seed(drawn[:64]), modulus=DSA_Q, centre=2)
+        return Lattice([a + b for a, b in zip(self.signing, signing)], self.sealing.expand(drawn[64:]))
 
     def open(self, envelope: Any, kind: str) -> bytes:
-        secret, public = self.sealing_parts()
-        rejection = shake_256(b"anoncert lattice-44 sealing secret" + pack([6 - value for value in self.sealing], 4)).digest(32)
-        key = secret + public + KEM_RHO + sha3_256(public + KEM_RHO).digest() + rejection
-        return open_with_secret(KEM.decaps(key, envelope["encapsulation"]), envelope, kind)
+        return open_with_secret(self.sealing.decapsulate(envelope["encapsulation"]), envelope, kind)
+
+
+def hybrid_cipher(lattice_secret: bytes, agreed: bytes, sender: bytes, recipient: bytes, kind: str) -> tuple[aead.AESGCM, bytes]:
+    """The combiner of MLKEM768-P256, and the key schedule of RFC 9180 §5.1. pyca's HPKE lacks this KEM."""
+    shared = sha3_256(lattice_secret + agreed + sender + recipient + b"MLKEM768-P256").digest()
+    prefix = b"HPKE-v1HPKE" + bytes.fromhex("0050 0001 0002")
+    hashed = [hmac.digest(b"", prefix + labelled, "sha256") for labelled in (b"psk_id_hash", b"info_hash" + context(kind))]
+    secret = hmac.digest(shared, prefix + b"secret", "sha256")
+
+    def expand(label: bytes, length: int) -> bytes:
+        return HKDFExpand(hashes.SHA256(), length, length.to_bytes(2) + prefix + label + b"\0" + b"".join(hashed)).derive(secret)
+
+    return aead.AESGCM(expand(b"key", 32)), expand(b"base_nonce", 12)
+
+
+def curve_point(point: bytes) -> ec.EllipticCurvePublicKey:
+    require(len(point) == 65 and point[0] == 4, "no uncompressed point")
+    return ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), point)
+
+
+class Hybrid:
+    def __init__(self, signing: P256, sealing: Sealing) -> None:
+        self.signing = signing
+        self.sealing = sealing
+
+    def public(self) -> bytes:
+        return spki(HYBRID, self.sealing.t_hat + KEM_RHO + self.signing.point())
+
+    def final(self) -> bytes:
+        return self.signing.public()
+
+    def expand(self, seed: bytes, index: int) -> "Hybrid":
+        drawn = stream(seed, index, 5)
+        return Hybrid(P256((self.signing.scalar + int.from_bytes(drawn[:48])) % P256_ORDER), self.sealing.expand(drawn[48:80]))
+
+    def open(self, envelope: Any, kind: str) -> bytes:
+        ciphertext, sender = envelope["encapsulation"][:1088], envelope["encapsulation"][1088:]
+        agreed = self.signing.key.exchange(ec.ECDH(), curve_point(sender))
+        key, nonce = hybrid_cipher(self.sealing.decapsulate(ciphertext), agreed, sender, self.signing.point(), kind)
+        return key.decrypt(nonce, envelope["ciphertext"], None)
+
+
+Key = P256 | Lattice | Hybrid
 
 
 def final_form(der: bytes) -> bytes:
     info = decode("SubjectPublicKeyInfo", der)
+    key = info["subjectPublicKey"][0]
+    if info["algorithm"]["algorithm"] == HYBRID:
+        require(len(key) == 1249 and "parameters" not in info["algorithm"], "no p256-mlkem key")
+        require(max(unpack(key[:1152], 12)) < KEM_Q, "a coefficient is not reduced")
+        require(key[1152:1184] == KEM_RHO, "another matrix")
+        return curve_point(key[1184:]).public_bytes(serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo)
     if info["algorithm"]["algorithm"] != LATTICE:
         return der
-    key = info["subjectPublicKey"][0]
     require(len(key) == 4096 and "parameters" not in info["algorithm"], "no lattice-44 key")
     t = unpack(key[:2944], 23)
     require(max(t) < DSA_Q and max(unpack(key[2944:], 12)) < KEM_Q, "a coefficient is not reduced")
     return spki("2.16.840.1.101.3.4.3.17", DSA_RHO + pack([(value + 4095) >> 13 for value in t], 10))
 
 
-def private_key(der: bytes) -> P256 | Lattice:
+def private_key(der: bytes) -> Key:
     info = decode("PrivateKeyInfo", der)
+    if info["algorithm"]["algorithm"] == HYBRID:
+        halves = decode("HybridPrivateKey", info["privateKey"])
+        scalar = int.from_bytes(halves["signing"])
+        require(0 < scalar < P256_ORDER, "the scalar is out of range")
+        return Hybrid(P256(scalar), Sealing(secret_part(halves["sealing"], halves["expansions"])))
     if info["algorithm"]["algorithm"] not in (LATTICE, WIDE):
         key = serialization.load_der_private_key(der, None)
         assert isinstance(key, ec.EllipticCurvePrivateKey)
@@ -162,9 +240,9 @@ def private_key(der: bytes) -> P256 | Lattice:
     parts = {"expansions": 2, "signing": info["privateKey"], "sealing": b"\x66" * 768}
     if info["algorithm"]["algorithm"] == LATTICE:
         parts = decode("LatticePrivateKey", info["privateKey"])
-    signing, sealing = ([6 - value for value in unpack(parts[half], 4)] for half in ("signing", "sealing"))
-    require(len(signing) == 2048 and max(map(abs, signing + sealing)) <= 2 * (parts["expansions"] + 1), "a secret is out of range")
-    return Lattice(signing, sealing)
+    signing, sealing = (secret_part(parts[half], parts["expansions"]) for half in ("signing", "sealing"))
+    require(len(signing) == 2048, "the signing secret has another size")
+    return Lattice(signing, Sealing(sealing))
 
 
 def seed(der: bytes) -> Any:
@@ -237,14 +315,14 @@ class Parties:
     def order(self) -> Any:
         return decode("PendingRequest", read(next((self.folder / "device/requests").iterdir())))["body"]["order"]
 
-    def cocoon(self, order: Any, number: int) -> P256 | Lattice:
+    def cocoon(self, order: Any, number: int) -> Key:
         schedule = order["schedule"]
         period, place = divmod(number, schedule["perPeriod"])
         start = int(schedule["start"].replace(tzinfo=UTC).timestamp()) + period * schedule["period"]
         caterpillar = private_key(read(self.folder / "device/caterpillar.key"))
         return caterpillar.expand(order["seed"]["seed"], (start // schedule["period"] << 32) + place)
 
-    def delivery(self, der: bytes) -> P256 | Lattice:
+    def delivery(self, der: bytes) -> Key:
         order = self.order()
         body = decode("SealedDelivery", der)["body"]
         request_id = sha256(sha256(key_der(order["caterpillarKey"])).digest() + SPEC.encode("ExpansionSeed", order["seed"])).digest()[:16]
@@ -290,6 +368,6 @@ def run_suite(manifest: Any, suite: str) -> int:
 
 
 if __name__ == "__main__":
-    for name in ("p256", "lattice-44"):
+    for name in ("p256", "p256-mlkem", "lattice-44"):
         count = run_suite(json.loads((DATA / "manifest.json").read_text()), name)
         print(f"kit: {name}: {count} cases, and the request leads to the device's key")

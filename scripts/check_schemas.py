@@ -14,7 +14,7 @@ from common import objects, schemas
 
 ARC = "1.2.840.113556.1.8000.2554.45229.54229.62211.19714.38602.10492794.13002143"
 MESSAGES = "Request Item Reply Denial Delivery BatchHeader Authority Application Trace Revocation SealedData PendingRequest SealedDelivery".split()
-PRIVATE_KEYS = {f"{ARC}.1.1": "MIPrivateKey", "1.3.9999.9.1.1": "UOVPrivateKey", f"{ARC}.1.3": "LatticePrivateKey"}
+PRIVATE_KEYS = {f"{ARC}.1.1": "MIPrivateKey", "1.3.9999.9.1.1": "UOVPrivateKey", f"{ARC}.1.3": "LatticePrivateKey", f"{ARC}.1.5": "HybridPrivateKey"}
 NOT_ASN1 = (".json", ".txt", ".sig")
 # The first pattern that a file's path matches gives its type.
 TYPES = [

@@ -1,8 +1,12 @@
-"""Writes testdata/manifest.json and testdata/kit, from the runs of the three parties in testdata."""
+"""Writes testdata/manifest.json and testdata/kit, from the runs of the three parties in testdata.
+
+Usage: make_kit.py [SUITE ...]    With suites named, the cases of the others stay as they are.
+"""
 
 import copy
 import json
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from datetime import datetime
@@ -11,13 +15,14 @@ from typing import Any
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hpke
+from cryptography.hazmat.primitives.asymmetric import ec
 from kyber_py.ml_kem import ML_KEM_768  # type: ignore[import-untyped]
 
 import check_kit as kit
 from check_kit import DATA, SPEC, read
 from common import objects, run
 
-FOLDERS = {"mi-5": "v0/mi-5", "mi-127": "v0/mi-127", "uov-is": "v0/uov-is", "p256": "schema-2/p256", "lattice-44": "schema-2/lattice-44"}
+FOLDERS = {"mi-5": "v0/mi-5", "mi-127": "v0/mi-127", "uov-is": "v0/uov-is", "p256": "schema-2/p256", "lattice-44": "schema-2/lattice-44", "p256-mlkem": "hybrid/p256-mlkem"}
 TIME = "2100-01-05T00:00:00Z"
 
 
@@ -82,6 +87,11 @@ class Suite:
         elif self.name == "lattice-44":
             self.refuse(der[:-4096] + b"\xff\xff\xff" + der[-4093:], "invalid", "a signing coefficient is not below its modulus")
             self.refuse(der[:-2] + b"\xff\xff", "invalid", "a sealing coefficient is not below its modulus")
+        elif self.name == "p256-mlkem":
+            self.refuse(der[:-1249] + b"\xff\xff" + der[-1247:], "invalid", "a sealing coefficient is not below its modulus")
+            self.refuse(flipped(der, -66), "invalid", "rho is not the shared one")
+            self.refuse(flipped(der, -65, 2 | der[-1] & 1), "invalid", "the point is in X9.62's hybrid form")
+            self.refuse(flipped(der), "invalid", "the point is not on the curve")
         elif self.name.startswith("mi"):
             self.refuse(flipped(der, bits=0x80), "spare-bit", "a spare bit is set")
 
@@ -102,6 +112,12 @@ class Suite:
         elif self.name == "lattice-44":
             self.refuse(der[:-1] + b"\x63", "invalid", "a coefficient is 3, in a key that was never expanded")
             self.refuse(replaced(b"\x02\x01\x00\x04\x82\x04\x00", b"\x02\x01\x03\x04\x82\x04\x00"), "invalid", "it claims three expansions")
+        elif self.name == "p256-mlkem":
+            scalar = SPEC.decode("HybridPrivateKey", info["privateKey"])["signing"]
+            self.refuse(replaced(scalar, bytes(32)), "invalid", "the scalar is zero")
+            self.refuse(replaced(scalar, kit.P256_ORDER.to_bytes(32)), "invalid", "the scalar is the group's order")
+            self.refuse(der[:-1] + b"\x63", "invalid", "a coefficient is 3, in a key that was never expanded")
+            self.refuse(replaced(b"\x02\x01\x00\x04\x20", b"\x02\x01\x03\x04\x20"), "invalid", "it claims three expansions")
         elif self.name == "uov-is":
             oil = SPEC.decode("UOVPrivateKey", info["privateKey"])["oilSpace"]
             self.refuse(replaced(oil, flipped(oil)), "invalid", "the public map does not vanish on the oil space")
@@ -172,14 +188,20 @@ class Suite:
             sealed = kit.suite_of(hpke.KEM.P256).encrypt(der, cocoon.key.public_key(), kit.context(kit.REPLY))
             reply["content"]["envelope"] = {"encapsulation": sealed[:65], "ciphertext": sealed[65:]}
         else:
-            secret, encapsulation = ML_KEM_768.encaps(cocoon.sealing_parts()[1] + kit.KEM_RHO)
-            key, nonce = kit.cipher(secret, encapsulation, kit.REPLY)
+            secret, encapsulation = ML_KEM_768.encaps(cocoon.sealing.t_hat + kit.KEM_RHO)
+            if isinstance(cocoon, kit.Hybrid):
+                sender = kit.P256(int.from_bytes(os.urandom(48)) % kit.P256_ORDER)
+                agreed = sender.key.exchange(ec.ECDH(), cocoon.signing.key.public_key())
+                key, nonce = kit.hybrid_cipher(secret, agreed, sender.point(), cocoon.signing.point(), kit.REPLY)
+                encapsulation += sender.point()
+            else:
+                key, nonce = kit.cipher(secret, encapsulation, kit.REPLY)
             reply["content"]["envelope"] = {"encapsulation": encapsulation, "ciphertext": key.encrypt(nonce, der, None)}
         reply["signature"] = self.sign("ca/signing.key", kit.signature_input(kit.REPLY, "ReplyContent", reply["content"]))
 
     def messages(self) -> None:
         # The other suites' messages are too large to keep a forged copy of each.
-        is_small = self.name in ("p256", "lattice-44")
+        is_small = self.name in ("p256", "lattice-44", "p256-mlkem")
         self.sealed("request", "messages/request.pem", "w1")
         if is_small:
             self.forged("ra", "Request", kit.REQUEST, "device/caterpillar.key", "no-proof-of-possession")
@@ -192,16 +214,19 @@ class Suite:
             self.refuse(self.delivery(self.with_other_seed), "foreign-key", "the CA signed it, but e2 does not lead to the certificate's key")
 
 
-def main() -> None:
+def main(names: list[str]) -> None:
     (DATA / "kit").mkdir(exist_ok=True)
     cases = []
     for suite in map(Suite, FOLDERS):
-        for add in [suite.public_keys, suite.private_keys, suite.seeds, suite.certificates, suite.messages]:
-            add()
+        if suite.name in names:
+            for add in [suite.public_keys, suite.private_keys, suite.seeds, suite.certificates, suite.messages]:
+                add()
+        else:
+            suite.cases = [case for case in json.loads((DATA / "manifest.json").read_text())["cases"] if case["suite"] == suite.name]
         cases += [f"  {json.dumps({name: value for name, value in case.items() if value != []})}" for case in suite.cases]
     lines = ",\n".join(cases)
     (DATA / "manifest.json").write_text(f'{{"version": 0, "time": "{TIME}",\n "suites": {json.dumps(FOLDERS)},\n "cases": [\n{lines}\n]}}\n')
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or list(FOLDERS))

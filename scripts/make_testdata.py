@@ -21,6 +21,7 @@ WORLDS = [
     ("uov-is", "two-sided", "ed25519", "x-wing"),
     ("p256", "additive", "p256", "x-wing"),
     ("lattice-44", "lattice", "ml-dsa-65", "x-wing"),
+    ("p256-mlkem", "hybrid", "p256", "x-wing"),
 ]
 TERMS = "--periods 1 --per-period 1 --from 2100-01-04"
 X_WING = "1.3.6.1.4.1.62253.25722"
