@@ -8,10 +8,11 @@ use std::sync::{Mutex, PoisonError};
 
 use rand::seq::SliceRandom;
 
-use super::{BatchPlan, portions};
+use super::BatchPlan;
 use crate::store::batch::BatchWriter;
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
+use crate::store::registry::portions;
 use crate::store::{Output, Result};
 use crate::{BatchContent, BatchHeader, Order, Refusal};
 

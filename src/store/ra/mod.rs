@@ -5,7 +5,6 @@ mod batch;
 mod outbox;
 mod plan;
 mod policy;
-mod portions;
 mod revoke;
 mod route;
 mod status;

@@ -1,9 +1,9 @@
 //! Choosing the items of a batch.
 
 use super::StoredRa;
-use super::portions::{self, Portion};
 use crate::roles::crowd::{Appearance, Crowds};
 use crate::store::batch::header_of;
+use crate::store::registry::portions::{self, Portion};
 use crate::store::registry::{Entry, marks};
 use crate::store::{BatchStatus, Output, Result};
 use crate::x509::profile::GRID_UNIT;

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use super::{StoredRa, portions};
+use super::StoredRa;
 use crate::message::wire::Extent;
 use crate::roles::RegistrationAuthority;
 use crate::store::Result;
-use crate::store::registry::Entry;
 use crate::store::registry::devices::Device;
+use crate::store::registry::{Entry, portions};
 use crate::{BatchContent, BatchHeader, Certificate, Id, Message, Refusal, Time};
 
 /// About a megabyte.

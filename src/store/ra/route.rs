@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
+use super::StoredRa;
 use super::outbox::{Outbox, Parcel};
-use super::{StoredRa, portions};
 use crate::store::batch::Refusals;
 use crate::store::pipeline::{Load, Pipeline};
-use crate::store::registry::Entry;
+use crate::store::registry::{Entry, portions};
 use crate::store::{BatchFile, Incoming, Result};
 use crate::{BatchContent, Id, Order};
 

@@ -1,8 +1,8 @@
 //! Counting an RA's records.
 
-use super::{StoredRa, portions};
+use super::StoredRa;
 use crate::store::directory::{CA_PUBLIC, RA_PUBLIC};
-use crate::store::registry::Entry;
+use crate::store::registry::{Entry, portions};
 use crate::store::{Result, notice};
 use crate::{Authority, Id, Time, Warning};
 

@@ -4,6 +4,7 @@ pub mod devices;
 pub mod holdings;
 pub mod marks;
 mod policy;
+pub mod portions;
 pub mod prune;
 mod quota;
 pub mod tickets;

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use rusqlite::Connection;
 
+use super::Entry;
 use crate::store::Result;
-use crate::store::registry::Entry;
 use crate::{Id, Time};
 
 /// Some consecutive periods of one request.
