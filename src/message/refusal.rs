@@ -242,6 +242,11 @@ pub enum Refusal {
         /// The CA's time.
         time: Time,
     },
+    /// An enrolment CRL once revoked a certificate of the request's enrolment path.
+    #[error(
+        "an enrolment CRL has revoked this enrolment, though the present ones no longer list it; the device needs a new enrolment certificate"
+    )]
+    EnrolmentStopped,
 }
 
 impl Refusal {
@@ -295,6 +300,7 @@ impl Refusal {
             Self::TraceAnswered => "trace-answered",
             Self::IncompleteList => "incomplete-list",
             Self::ListFromFuture { .. } => "list-from-future",
+            Self::EnrolmentStopped => "enrolment-stopped",
         }
     }
 }

@@ -244,6 +244,7 @@ fn an_enrolment_crl_refuses_requests_and_stops_those_on_record() {
         gate.ask(1, "vin-1", TERMS).exits(1).says("supply a current CRL");
         gate.policy("--enrolment-crl factory.pem").exits(2).says("a CRL was expected");
         gate.policy("--enrolment-crl none").exits(0);
-        gate.ask(0, "vin-0", TERMS).exits(0);
+        gate.ask(1, "vin-1", TERMS).exits(0);
+        gate.ask(0, "vin-0", TERMS).exits(1).says("needs a new enrolment certificate");
     }
 }

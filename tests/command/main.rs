@@ -27,6 +27,7 @@ mod restore;
 mod revocation;
 mod secrets;
 mod standing;
+mod stops;
 mod stored;
 mod upgrade;
 mod years;

@@ -6,6 +6,7 @@ use rusqlite::Connection;
 
 use crate::roles::Policy;
 use crate::store::database::{set, setting};
+use crate::store::registry::stops;
 use crate::store::{AdmissionPolicy, Result};
 use crate::{Error, Grid, Permission, Rights};
 
@@ -70,7 +71,9 @@ impl CaPolicy {
         set(database, "max_validity", self.max_validity)?;
         set(database, "direct", Some(self.allow_direct))?;
         self.store_crl_url(database)?;
-        self.admission.store(database)
+        self.admission.store(database)?;
+        // A direct request is answered in full, so there is nothing on record left to stop.
+        stops::record(database, &self.admission).map(drop)
     }
 
     fn store_crl_url(&self, database: &Connection) -> Result<()> {

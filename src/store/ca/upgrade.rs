@@ -6,7 +6,7 @@ use super::ledger::SCHEMA;
 use super::merge::LACKS_EARLIER_CRL;
 use crate::Authority;
 use crate::store::database::{set, setting};
-use crate::store::{Result, registry};
+use crate::store::{AdmissionPolicy, Result, registry};
 use crate::x509::profile;
 
 const SET_ASIDE: &str = "
@@ -43,6 +43,7 @@ pub fn from_schema(database: &Connection, version: i64, public: &Authority) -> R
     if version == 1 {
         from_schema_1(database, public)?;
     }
+    registry::stops::record(database, &AdmissionPolicy::load(database)?)?;
     Ok(())
 }
 

@@ -84,7 +84,10 @@ impl StoredRa {
     /// Opens and locks an RA's directory.
     pub fn open(path: impl AsRef<Path>, host: Arc<dyn Host>) -> Result<Self> {
         let directory = Directory::open(path.as_ref(), Party::Ra, &host)?;
-        let database = database::open(&directory, registry::upgrade::from_schema)?;
+        let database = database::open(&directory, |old, version| {
+            registry::upgrade::from_schema(old, version)?;
+            RaPolicy::load(old)?.apply_enrolment_crls(old)
+        })?;
         // Room for the pages of the indexes that one commit of requests touches.
         database.pragma_update(None, "cache_size", -16 * 1024)?;
         Ok(Self { signer: OnceLock::new(), host, database, directory })

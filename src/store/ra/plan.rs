@@ -3,8 +3,8 @@
 use super::StoredRa;
 use crate::roles::crowd::{Appearance, Crowds};
 use crate::store::batch::header_of;
+use crate::store::registry::Entry;
 use crate::store::registry::portions::{self, Portion};
-use crate::store::registry::{Entry, marks};
 use crate::store::{BatchStatus, Output, Result};
 use crate::x509::profile::GRID_UNIT;
 use crate::{BatchContent, Id, Refusal, Time, Warning};
@@ -39,7 +39,7 @@ fn appearance(request: &Entry, period: u32) -> Appearance {
 struct Choice(Vec<Portion>);
 
 impl Choice {
-    /// Leaves out the items of banned devices, and the expired items of all.
+    /// Leaves out the items of banned and stopped devices, and the expired items of all.
     ///
     /// The CA knows a banned device's unexpired items from the RA's list. If the expired ones of
     /// other devices stayed in a batch that is written again, it would learn the rest.
@@ -114,9 +114,7 @@ impl StoredRa {
         let time = self.host.now();
         // Periods that begin after the CA's last whole hour wait for a renewal.
         let latest_start = policy.latest_start(time).min(issuer.not_after.unix() + 1 - GRID_UNIT);
-        let mut due = self.unbatched(latest_start)?;
-        let stopped = marks::listed_in(&self.database, &policy.admission.enrolment_crls)?;
-        due.retain(|portion| !stopped.contains(&portion.request.number));
+        let due = self.unbatched(latest_start)?;
         let choice = Choice::new(due, time);
         let due = choice.items();
         let choice = choice.in_crowds_of(policy.min_devices.unwrap_or(1));

@@ -4,6 +4,7 @@ use rusqlite::Connection;
 
 use crate::Time;
 use crate::store::database::{set, setting};
+use crate::store::registry::stops;
 use crate::store::{AdmissionPolicy, Result};
 
 /// All that an RA's operator can change.
@@ -32,7 +33,15 @@ impl RaPolicy {
     pub(super) fn store(&self, database: &Connection) -> Result<()> {
         set(database, "ahead", self.ahead)?;
         set(database, "min_devices", self.min_devices)?;
-        self.admission.store(database)
+        self.admission.store(database)?;
+        self.apply_enrolment_crls(database)
+    }
+
+    /// Stops and holds the requests on record whose enrolments the CRLs list.
+    pub(super) fn apply_enrolment_crls(&self, database: &Connection) -> Result<()> {
+        let held = stops::record(database, &self.admission)?;
+        stops::stop_requests(database)?;
+        stops::hold_requests(database, &held)
     }
 
     /// Whether a batch can leave unexpired items for a later one.

@@ -77,7 +77,8 @@ impl StoredRa {
         status.warnings.extend(self.policy()?.admission.warnings(now));
         for request in self.database.prepare(Entry::SELECT)?.query_and_then([], Entry::from_row)? {
             status.requests += 1;
-            status.revoked += u64::from(!request?.is_served());
+            let request = request?;
+            status.revoked += u64::from(request.is_banned || request.is_closed);
         }
         Ok(status)
     }

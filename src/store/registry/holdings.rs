@@ -4,22 +4,27 @@ use std::ops::Range;
 
 use rusqlite::{Connection, OptionalExtension};
 
-use super::Entry;
+use super::stops::Listing;
+use super::{Entry, portions};
 use crate::store::Result;
 
 /// The runs of a request's periods that count against its device's limits.
-pub(super) fn counted_periods(request: &Entry) -> Vec<Range<u32>> {
+pub(super) fn counted_periods(database: &Connection, request: &Entry) -> Result<Vec<Range<u32>>> {
     let mut runs = Vec::new();
-    if !request.is_closed {
+    if request.is_closed {
+        // Its device was banned, so what it got is revoked.
+    } else if request.listing == Listing::Stopped {
+        runs.extend(portions::batched(database, request)?.into_iter().map(|(periods, _)| periods));
+    } else {
         runs.push(0..request.schedule.periods);
     }
-    runs
+    Ok(runs)
 }
 
 /// Counts a request against its device.
 pub(super) fn add(database: &Connection, request: &Entry) -> Result<()> {
     let Entry { device, schedule, .. } = *request;
-    for periods in counted_periods(request) {
+    for periods in counted_periods(database, request)? {
         let start = schedule.start_of(periods.start);
         let end = schedule.start_of(periods.end);
         for time in [start, end] {

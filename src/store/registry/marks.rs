@@ -1,14 +1,12 @@
 //! The marks by which a device is known again.
 
-use std::collections::HashSet;
-
 use rusqlite::Connection;
 use sha2::{Digest, Sha256};
 
 use crate::roles::Request;
 use crate::store::Result;
 use crate::x509::name::NameKey;
-use crate::{Certificate, Crl, PublicKey, RevocationReason, Serial};
+use crate::{Certificate, PublicKey, Serial};
 
 /// The numbers are those in the database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -100,27 +98,10 @@ fn of_subject(certificate: &Certificate) -> Option<Mark> {
         .then(|| Mark { hash: hash.into(), kind: Kind::Subject })
 }
 
-fn of_serial(issuer: &NameKey, serial: &Serial) -> Mark {
+pub(super) fn of_serial(issuer: &NameKey, serial: &Serial) -> Mark {
     let hash =
         Sha256::new().chain_update("serial").chain_update(issuer).chain_update(serial.as_bytes());
     Mark { hash: hash.finalize().into(), kind: Kind::Serial }
-}
-
-/// The requests whose enrolment path has a certificate that one of `crls` lists.
-pub fn listed_in(database: &Connection, crls: &[Crl]) -> Result<HashSet<i64>> {
-    let mut bearers = database.prepare("SELECT request FROM marks WHERE mark = ?")?;
-    let mut requests = HashSet::new();
-    for crl in crls {
-        let issuer = crl.issuer().key();
-        for entry in crl.entries().filter(|entry| entry.reason != RevocationReason::RemoveFromCrl) {
-            for request in
-                bearers.query_map([of_serial(&issuer, &entry.serial).hash], |row| row.get(0))?
-            {
-                requests.insert(request?);
-            }
-        }
-    }
-    Ok(requests)
 }
 
 pub fn stored(database: &Connection, request: i64) -> Result<Vec<Mark>> {

@@ -7,6 +7,7 @@ mod policy;
 pub mod portions;
 pub mod prune;
 mod quota;
+pub mod stops;
 pub mod tickets;
 pub mod upgrade;
 
@@ -15,12 +16,14 @@ use rusqlite::{Connection, OptionalExtension, Row};
 use zeroize::Zeroizing;
 
 use self::devices::{Device, NO_DEVICE};
+use self::stops::Listing;
 use super::Result;
 use crate::roles::Request;
 use crate::roles::crowd::{TermsHash, terms_hash};
 use crate::{Authority, Id, Order, Refusal, Schedule, Time};
 
-pub const SCHEMA: &str = concat!(include_str!("registry.sql"), include_str!("devices.sql"));
+pub const SCHEMA: &str =
+    concat!(include_str!("registry.sql"), include_str!("devices.sql"), include_str!("stops.sql"));
 
 /// A request on record, without its key.
 #[derive(Clone, Copy, Debug)]
@@ -33,6 +36,7 @@ pub struct Entry {
     pub schedule: Schedule,
     /// It gets nothing more, whether or not its device is still banned.
     pub is_closed: bool,
+    pub listing: Listing,
     /// A number that the requests of one device share.
     pub device: i64,
     pub is_banned: bool,
@@ -40,7 +44,7 @@ pub struct Entry {
 
 impl Entry {
     pub const SELECT: &str =
-        "SELECT number, id, terms, start, period, periods, per_period, closed, device, banned
+        "SELECT number, id, terms, start, period, periods, per_period, closed, device, banned, listing
          FROM requests CROSS JOIN devices USING (device)";
 
     pub fn from_row(row: &Row<'_>) -> Result<Self> {
@@ -53,12 +57,17 @@ impl Entry {
             is_closed: row.get(7)?,
             device: row.get(8)?,
             is_banned: row.get(9)?,
+            listing: match row.get(10)? {
+                0 => Listing::Clear,
+                1 => Listing::Held,
+                _ => Listing::Stopped,
+            },
         })
     }
 
     /// Whether it still gets certificates.
     pub fn is_served(&self) -> bool {
-        !self.is_banned && !self.is_closed
+        !self.is_banned && !self.is_closed && self.listing == Listing::Clear
     }
 
     pub fn of_device(database: &Connection, device: i64) -> Result<Vec<Self>> {
@@ -115,6 +124,9 @@ pub fn admit(
     if device.is_banned {
         return Err(Refusal::Banned.into());
     }
+    if stops::any_stopped(database, &marks)? {
+        return Err(Refusal::EnrolmentStopped.into());
+    }
     // Item ids tell requests apart by this much of their ids.
     let prefix = &request.order.id().0[..tickets::REQUEST_BYTES];
     if let Some(entry) = Entry::starting_with(database, prefix)? {
@@ -130,6 +142,7 @@ pub fn admit(
     let number = insert(database, &request.order, subject, time)?;
     marks::store(database, number, &marks)?;
     let entry = device.attach(database, number)?;
+    stops::learn_issuers(database, &request.enrolment_path)?;
     tickets::store_reply_keys(database, &entry, &request.tickets)?;
     Ok(Admitted::New(entry))
 }

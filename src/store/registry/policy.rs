@@ -16,7 +16,7 @@ pub struct AdmissionPolicy {
     /// If there are any, a request must be signed by an enrolment certificate under one of them.
     pub enrolment_roots: Vec<Certificate>,
     /// If there are any, each certificate below the root needs a current status in them. An RA also
-    /// batches no more of a request on record whose enrolment they list.
+    /// stops a request on record whose enrolment they list. Only a hold ends when they are replaced.
     pub enrolment_crls: Vec<Crl>,
     /// Whether enrolment certificates with the same issuer and subject are one device's.
     pub unique_subjects: bool,

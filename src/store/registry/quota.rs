@@ -45,7 +45,7 @@ pub fn check_unexpired(
     let mut total = new.numbers(new.over_at(time)..new.periods).len() as u64;
     for request in device.requests(database)? {
         let over = request.schedule.over_at(time);
-        for periods in holdings::counted_periods(&request) {
+        for periods in holdings::counted_periods(database, &request)? {
             total += request.schedule.numbers(periods.start.max(over)..periods.end).len() as u64;
         }
     }

@@ -17,7 +17,9 @@ CREATE TABLE requests (
     -- It gets nothing more, since its device was once banned.
     closed            INTEGER NOT NULL DEFAULT FALSE,
     -- Its row in "devices".
-    device            INTEGER NOT NULL DEFAULT 0
+    device            INTEGER NOT NULL DEFAULT 0,
+    -- 1 while an enrolment CRL holds a certificate of its enrolment path, and 2 once one has revoked it.
+    listing           INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
 -- Apart from the requests, so that reading those does not read the key tables.

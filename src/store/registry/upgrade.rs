@@ -39,7 +39,8 @@ const REQUESTS: &str = "
 
 /// What schema 3 adds to the tables of schema 2.
 const NEW_COLUMNS: &str = "
-    ALTER TABLE requests ADD COLUMN device INTEGER NOT NULL DEFAULT 0;";
+    ALTER TABLE requests ADD COLUMN device INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE requests ADD COLUMN listing INTEGER NOT NULL DEFAULT 0;";
 
 /// Brings the registry from `version` to today's. The caller holds a transaction.
 pub fn from_schema(database: &Connection, version: i64) -> Result<()> {
@@ -51,6 +52,7 @@ pub fn from_schema(database: &Connection, version: i64) -> Result<()> {
     } else {
         database.execute_batch(NEW_COLUMNS)?;
         database.execute_batch(include_str!("devices.sql"))?;
+        database.execute_batch(include_str!("stops.sql"))?;
     }
     devices::regroup(database)
 }

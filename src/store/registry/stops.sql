@@ -1,0 +1,12 @@
+-- What enrolment CRLs have revoked for good, and which bans were lifted.
+
+-- The serial marks of all final entries that the CRLs ever had. A later CRL may drop an entry.
+CREATE TABLE stops (
+    mark BLOB PRIMARY KEY
+) STRICT, WITHOUT ROWID;
+
+-- The intermediate certificates of verified enrolments, to check CRLs and certificates with.
+CREATE TABLE enrolment_issuers (
+    sha256 BLOB PRIMARY KEY,
+    der    BLOB NOT NULL
+) STRICT;

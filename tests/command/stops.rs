@@ -1,0 +1,105 @@
+//! A device that was stopped stays so. The first week begins on 2100-01-04.
+
+use crate::fleet::Fleet;
+use crate::support::pki::Entity;
+
+const KEY_COMPROMISE: u8 = 1;
+const HOLD: u8 = 6;
+const REMOVE: u8 = 8;
+const UPDATES: [&str; 2] = ["200101000000Z", "21100101000000Z"];
+
+fn factory() -> Entity {
+    Entity::ca("Factory", 200)
+}
+
+fn car_0() -> Entity {
+    Entity::leaf("VIN-0-WDB123", 0)
+}
+
+/// Gives the RA a CRL of `issuer` that lists car 0 for this reason, or nobody.
+fn load_crl(fleet: &Fleet, issuer: &Entity, reason: Option<u8>) {
+    let car = car_0();
+    let entries = Vec::from_iter(reason.map(|reason| (&car, reason)));
+    fleet.write("factory.crl", issuer.crl(1, None, UPDATES, &entries).to_pem());
+    fleet.ok("ra policy ra --enrolment-crl factory.crl");
+}
+
+/// Three cars with a year each, and two weeks of it in `items.der`. Gives the batch's id too.
+fn standing() -> (Fleet, String) {
+    let fleet = Fleet::new(&["p256"; 3]);
+    fleet.at("2100-01-05").ok("ra policy ra --ahead 1w --max-per-period 2");
+    fleet.batch(&[0, 1, 2], "--periods 52 --per-period 2");
+    let batch = fleet.json("ra status ra")["batches"][0]["id"].as_str().unwrap().to_owned();
+    (fleet, batch)
+}
+
+fn devices_next_week(fleet: &Fleet) -> u64 {
+    let devices = fleet.at("2100-01-12").json("ra batch ra --dry-run")["devices"].as_u64();
+    fleet.at("2100-01-05");
+    devices.unwrap()
+}
+
+#[test]
+fn a_stop_outlasts_its_crl_entry_and_holds_for_what_is_on_its_way() {
+    let (fleet, batch) = standing();
+    load_crl(&fleet, &factory(), Some(KEY_COMPROMISE));
+    load_crl(&fleet, &factory(), None);
+    assert_eq!(devices_next_week(&fleet), 2);
+    assert_eq!(fleet.json(&format!("ra batch ra --again {batch} --dry-run"))["devices"], 2);
+    fleet.answer();
+    assert_eq!(fleet.files("outbox").len(), 2);
+    fleet.ask_as(0, "vin-0", "--from 2102-01-01").exits(1).says("needs a new enrolment");
+}
+
+#[test]
+fn a_hold_and_a_forged_crl_stop_a_device_only_while_they_are_loaded() {
+    for (issuer, reason) in [(factory(), HOLD), (Entity::ca("Factory", 9), KEY_COMPROMISE)] {
+        let (fleet, batch) = standing();
+        load_crl(&fleet, &issuer, Some(reason));
+        assert_eq!(devices_next_week(&fleet), 2);
+        assert_eq!(fleet.json(&format!("ra batch ra --again {batch} --dry-run"))["devices"], 2);
+        load_crl(&fleet, &factory(), None);
+        assert_eq!(devices_next_week(&fleet), 3);
+    }
+}
+
+#[test]
+fn a_delta_crl_lifts_a_hold_and_nothing_else() {
+    for (reason, devices) in [(HOLD, 3), (KEY_COMPROMISE, 2)] {
+        let (fleet, _) = standing();
+        load_crl(&fleet, &factory(), Some(reason));
+        fleet
+            .write("delta.crl", factory().crl(2, Some(1), UPDATES, &[(&car_0(), REMOVE)]).to_pem());
+        fleet.ok("ra policy ra --enrolment-crl factory.crl --enrolment-crl delta.crl");
+        assert_eq!(devices_next_week(&fleet), devices);
+    }
+}
+
+#[test]
+fn a_stopped_request_counts_only_for_what_was_batched() {
+    let (fleet, _) = standing();
+    let renewed = Entity::leaf("VIN-0-WDB123", 10);
+    fleet.write("renewed.pem", factory().issue(&renewed).to_pem());
+    fleet.write("renewed.key", renewed.key.to_pem());
+    let third_week = "--from 2100-01-18 --per-period 2";
+    fleet.ask_as(0, "renewed", third_week).exits(1).says("would hold 4");
+    load_crl(&fleet, &factory(), Some(KEY_COMPROMISE));
+    fleet.ask_as(0, "renewed", "--from 2100-01-11 --per-period 2").exits(1).says("would hold 4");
+    fleet.ask_as(0, "renewed", third_week).exits(0);
+}
+
+#[test]
+fn a_migration_records_the_stops_of_the_loaded_crls() {
+    let shell = crate::upgrade::half_done_in_schema_2();
+    shell.ok("ra policy ra --enrolment-crl none");
+    assert_eq!(
+        shell.json("ra route ra first.answers --out outbox")["files"].as_array().unwrap().len(),
+        3
+    );
+    assert!(
+        shell
+            .files("outbox")
+            .iter()
+            .all(|file| { file.file_stem() != shell.files("stopped/requests")[0].file_stem() })
+    );
+}
