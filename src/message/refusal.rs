@@ -247,6 +247,12 @@ pub enum Refusal {
         "an enrolment CRL has revoked this enrolment, though the present ones no longer list it; the device needs a new enrolment certificate"
     )]
     EnrolmentStopped,
+    /// The RA has no request with this id.
+    #[error("there is no request {0}; see `anoncert ra list`")]
+    UnknownRequest(Id),
+    /// The RA has no request under an enrolment certificate.
+    #[error("no request here was made under this enrolment; see `anoncert ra list`")]
+    NoRequests,
 }
 
 impl Refusal {
@@ -301,6 +307,8 @@ impl Refusal {
             Self::IncompleteList => "incomplete-list",
             Self::ListFromFuture { .. } => "list-from-future",
             Self::EnrolmentStopped => "enrolment-stopped",
+            Self::UnknownRequest(_) => "unknown-request",
+            Self::NoRequests => "no-requests",
         }
     }
 }

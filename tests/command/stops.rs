@@ -103,3 +103,24 @@ fn a_migration_records_the_stops_of_the_loaded_crls() {
             .all(|file| { file.file_stem() != shell.files("stopped/requests")[0].file_stem() })
     );
 }
+
+#[test]
+fn a_closed_request_gets_what_was_batched_and_frees_the_rest() {
+    for by_id in [true, false] {
+        let (fleet, batch) = standing();
+        let id = fleet.json("device status car-0")["requests"][0]["request"].clone();
+        let which =
+            if by_id { format!("--request {id}") } else { "--enrolment-cert vin-0.pem".into() };
+        fleet.ok(&format!("ra close ra {which} --dry-run"));
+        assert_eq!(devices_next_week(&fleet), 3);
+        assert_eq!(fleet.json(&format!("ra close ra {which}"))["closed"][0], id);
+        fleet.ok(&format!("ra close ra {which}")).says("Closed 0 open requests");
+        assert_eq!(devices_next_week(&fleet), 2);
+        assert_eq!(fleet.json(&format!("ra batch ra --again {batch} --dry-run"))["devices"], 3);
+        fleet.ask_as(0, "vin-0", "--from 2100-01-11 --per-period 2").exits(1).says("would hold 4");
+        fleet.ask_as(0, "vin-0", "--from 2100-01-18 --per-period 2").exits(0);
+    }
+    let fleet = Fleet::new(&["p256"]);
+    fleet.run("ra close ra --enrolment-cert vin-0.pem").exits(1).says("no request here");
+    fleet.run(&format!("ra close ra --request {}", "0".repeat(32))).exits(1).says("no request");
+}

@@ -2,6 +2,7 @@
 
 mod accept;
 mod batch;
+mod close;
 mod outbox;
 mod plan;
 mod policy;

@@ -46,7 +46,7 @@ impl Choice {
     fn new(portions: Vec<Portion>, time: Time) -> Self {
         let mut chosen: Vec<_> =
             portions.into_iter().filter_map(|portion| portion.unexpired(time)).collect();
-        chosen.retain(|portion| portion.request.is_served());
+        chosen.retain(|portion| portion.request.may_receive());
         chosen.sort_by_key(|portion| portion.request.device);
         Self(chosen)
     }
@@ -142,12 +142,15 @@ impl StoredRa {
         Ok(Choice::new(portions, self.host.now()).into_plan(self, Some(batch)))
     }
 
-    /// The unexpired periods that are in no batch yet, and start by this Unix time.
+    /// The unexpired periods of served requests that are in no batch yet, and start by this Unix time.
     pub(super) fn unbatched(&self, latest_start: i64) -> Result<Vec<Portion>> {
         let time = self.host.now();
         let mut found = Vec::new();
         for request in self.database.prepare(Entry::SELECT)?.query_and_then([], Entry::from_row)? {
             let request = request?;
+            if !request.is_served() {
+                continue;
+            }
             let wanted = request.schedule.over_at(time)..request.schedule.begun_by(latest_start);
             found.extend(portions::unbatched(&self.database, request, wanted)?);
         }

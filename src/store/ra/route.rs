@@ -145,7 +145,7 @@ impl StoredRa {
         let mut parcels = Vec::new();
         for routes in routes.chunk_by(|one, next| one.request == next.request) {
             let request = Entry::numbered(&self.database, routes[0].request.into())?;
-            if !request.is_served() {
+            if !request.may_receive() {
                 continue;
             }
             let batched = portions::batched(&self.database, &request)?;

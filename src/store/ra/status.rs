@@ -2,7 +2,7 @@
 
 use super::StoredRa;
 use crate::store::directory::{CA_PUBLIC, RA_PUBLIC};
-use crate::store::registry::{Entry, portions};
+use crate::store::registry::{Closure, Entry, portions};
 use crate::store::{Result, notice};
 use crate::{Authority, Id, Time, Warning};
 
@@ -44,7 +44,6 @@ impl StoredRa {
     /// What it has done so far.
     pub fn status(&self) -> Result<RaStatus> {
         let mut waiting = self.unbatched(i64::MAX / 2)?;
-        waiting.retain(|portion| portion.request.is_served());
         waiting.dedup_by_key(|portion| portion.request.number);
         let mut status = RaStatus {
             requests: 0,
@@ -78,7 +77,7 @@ impl StoredRa {
         for request in self.database.prepare(Entry::SELECT)?.query_and_then([], Entry::from_row)? {
             status.requests += 1;
             let request = request?;
-            status.revoked += u64::from(request.is_banned || request.is_closed);
+            status.revoked += u64::from(request.is_banned || request.closure == Closure::Lifted);
         }
         Ok(status)
     }

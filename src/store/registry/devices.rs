@@ -9,7 +9,7 @@ use rusqlite::{Connection, OptionalExtension};
 
 use super::marks::{self, Kind, Mark};
 use super::tickets::Tickets;
-use super::{Entry, holdings, policy};
+use super::{Closure, Entry, holdings, policy};
 use crate::store::Result;
 use crate::{Certificate, Id, Refusal, Time};
 
@@ -149,7 +149,8 @@ impl Device {
             database.execute("DELETE FROM banned WHERE mark = ?", [mark.hash])?;
         }
         for &device in &self.on_record {
-            database.execute("UPDATE requests SET closed = TRUE WHERE device = ?", [device])?;
+            let close = "UPDATE requests SET closed = ? WHERE device = ?";
+            database.execute(close, (Closure::Lifted as u8, device))?;
             holdings::recount(database, device)?;
             refresh_ban(database, device)?;
         }

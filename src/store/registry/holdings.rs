@@ -5,15 +5,15 @@ use std::ops::Range;
 use rusqlite::{Connection, OptionalExtension};
 
 use super::stops::Listing;
-use super::{Entry, portions};
+use super::{Closure, Entry, portions};
 use crate::store::Result;
 
 /// The runs of a request's periods that count against its device's limits.
 pub(super) fn counted_periods(database: &Connection, request: &Entry) -> Result<Vec<Range<u32>>> {
     let mut runs = Vec::new();
-    if request.is_closed {
+    if request.closure == Closure::Lifted {
         // Its device was banned, so what it got is revoked.
-    } else if request.listing == Listing::Stopped {
+    } else if request.closure == Closure::Closed || request.listing == Listing::Stopped {
         runs.extend(portions::batched(database, request)?.into_iter().map(|(periods, _)| periods));
     } else {
         runs.push(0..request.schedule.periods);

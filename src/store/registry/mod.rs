@@ -25,6 +25,16 @@ use crate::{Authority, Id, Order, Refusal, Schedule, Time};
 pub const SCHEMA: &str =
     concat!(include_str!("registry.sql"), include_str!("devices.sql"), include_str!("stops.sql"));
 
+/// Whether a request was ended early. The numbers are those in the database.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Closure {
+    Open = 0,
+    /// Its device was banned, and the ban was lifted. What it got is revoked.
+    Lifted = 1,
+    /// The operator closed it. What was batched is still the device's.
+    Closed = 2,
+}
+
 /// A request on record, without its key.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
@@ -34,8 +44,7 @@ pub struct Entry {
     /// Equal for requests whose items the CA can tell apart by their periods alone.
     pub terms: TermsHash,
     pub schedule: Schedule,
-    /// It gets nothing more, whether or not its device is still banned.
-    pub is_closed: bool,
+    pub closure: Closure,
     pub listing: Listing,
     /// A number that the requests of one device share.
     pub device: i64,
@@ -54,7 +63,11 @@ impl Entry {
             id: Id(row.get(1)?),
             terms: row.get(2)?,
             schedule: Schedule::new(start, row.get(4)?, row.get(5)?, row.get(6)?)?,
-            is_closed: row.get(7)?,
+            closure: match row.get(7)? {
+                0 => Closure::Open,
+                1 => Closure::Lifted,
+                _ => Closure::Closed,
+            },
             device: row.get(8)?,
             is_banned: row.get(9)?,
             listing: match row.get(10)? {
@@ -65,9 +78,32 @@ impl Entry {
         })
     }
 
-    /// Whether it still gets certificates.
+    /// Whether its device may get the items that are in a batch already.
+    ///
+    /// That holds for a closed request: to drop its items would show the CA that they are one device's.
+    pub fn may_receive(&self) -> bool {
+        !self.is_banned && self.closure != Closure::Lifted && self.listing == Listing::Clear
+    }
+
+    /// Whether more of it goes into batches.
     pub fn is_served(&self) -> bool {
-        !self.is_banned && !self.is_closed && self.listing == Listing::Clear
+        self.may_receive() && self.closure == Closure::Open
+    }
+
+    /// The request with this id.
+    pub fn with_id(database: &Connection, id: Id) -> Result<Self> {
+        Ok(Self::starting_with(database, &id.0)?.ok_or(Refusal::UnknownRequest(id))?)
+    }
+
+    /// Batches no more of it, and frees the rest of its periods. Says whether it was open.
+    pub fn close(&self, database: &Connection) -> Result<bool> {
+        if self.closure != Closure::Open {
+            return Ok(false);
+        }
+        let close = "UPDATE requests SET closed = ? WHERE number = ?";
+        database.execute(close, (Closure::Closed as u8, self.number))?;
+        holdings::recount(database, self.device)?;
+        Ok(true)
     }
 
     pub fn of_device(database: &Connection, device: i64) -> Result<Vec<Self>> {

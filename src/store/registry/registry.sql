@@ -14,7 +14,7 @@ CREATE TABLE requests (
     -- Schema 1 also kept names that nothing had verified.
     enrolment_subject TEXT,
     subject_verified  INTEGER NOT NULL,
-    -- It gets nothing more, since its device was once banned.
+    -- 1 since a ban on its device was lifted, and 2 since the operator closed it.
     closed            INTEGER NOT NULL DEFAULT FALSE,
     -- Its row in "devices".
     device            INTEGER NOT NULL DEFAULT 0,

@@ -1,6 +1,7 @@
 //! `ra …`: the registration authority's commands.
 
 mod batch;
+mod close;
 mod devices;
 mod policy;
 mod route;
@@ -21,6 +22,7 @@ pub enum Command {
     Accept(In<devices::Accept>),
     Batch(In<batch::WriteBatch>),
     Route(In<route::Route>),
+    Close(In<close::Close>),
     RevokeDevice(In<devices::RevokeDevice>),
     Unban(In<devices::Unban>),
     Prune(In<super::prune::PruneRa>),
@@ -37,6 +39,7 @@ impl Command {
             Self::Batch(command) => command.run(DATABASE),
             Self::Route(command) => command.run(DATABASE),
             Self::RevokeDevice(command) => command.run(DATABASE),
+            Self::Close(command) => command.run(DATABASE),
             Self::Unban(command) => command.run(DATABASE),
             Self::Prune(command) => command.run(DATABASE),
             Self::Status(command) => command.run(DATABASE),
