@@ -32,3 +32,11 @@ pub const KDF_ITERATIONS: usize = 10_000_000;
 pub const STORE_WORK: usize = 4_000_000;
 /// Bytes of scrypt work (128·N·r·p) for an encrypted key.
 pub const KDF_BYTES: usize = 128 << 20;
+/// Bytes in a serial number. RFC 5280 allows 20.
+pub const SERIAL_BYTES: usize = 4 << 10;
+/// Bytes of OpenSSL's trust settings for one certificate.
+pub const TRUST_SETTINGS_BYTES: usize = 16 << 10;
+/// Names of one distribution point, or of one CRL's scope.
+pub const POINT_NAMES: usize = 256;
+/// Steps that the certificates of one file may take together, beyond what each needs for one path.
+pub const SHARED_STEPS: usize = 1_500;
