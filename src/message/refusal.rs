@@ -127,7 +127,11 @@ pub enum Refusal {
     IssuerBanned,
     /// With this request the device would hold more certificates for one time than the policy allows.
     #[error(
-        "with this request the device would hold {total} certificates for {time}, and the most allowed is {allowed}"
+        "with this request the device would hold {total} certificates for {time}, and the most allowed is {allowed}; {}",
+        match fits_from {
+            Some(start) => format!("it would fit from the period that starts at {start}"),
+            None => "it would fit in no period, so ask for fewer in each".into(),
+        }
     )]
     #[non_exhaustive]
     TooManyAtOnce {
@@ -137,6 +141,8 @@ pub enum Refusal {
         allowed: u32,
         /// The first time at which it would hold too many.
         time: Time,
+        /// The start of the first period from which the same request would fit, if there is one.
+        fits_from: Option<Time>,
     },
     /// With this request the device would pass [`limits::DEVICE_CERTIFICATES`].
     #[error(

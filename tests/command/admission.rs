@@ -89,6 +89,22 @@ fn a_device_holds_only_so_many_for_any_time_over_all_its_requests_and_keys() {
 }
 
 #[test]
+fn a_refusal_names_the_first_period_that_would_fit() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.ok("ra policy ra --max-per-period 2");
+    // Two full weeks, a free one, and another full one.
+    fleet.ask_as(0, "vin-0", "--from 2100-01-04 --periods 2 --per-period 2").exits(0);
+    fleet.ask_as(0, "vin-0", "--from 2100-01-25 --periods 1 --per-period 2").exits(0);
+    for (periods, start) in [(2, "2100-02-01T00:00:00Z"), (1, "2100-01-18T00:00:00Z")] {
+        let terms = format!("--periods {periods} --per-period 1");
+        fleet.ask_as(0, "vin-0", &format!("--from 2100-01-04 {terms}")).exits(1).says(start);
+        assert_eq!(fleet.run("ra accept ra asked.pem --json").json()[0]["fits_from"], start);
+        fleet.ask_as(0, "vin-0", &format!("--from {start} {terms}")).exits(0);
+    }
+    fleet.ask_as(0, "vin-0", "--per-period 3").exits(1).says("fit in no period");
+}
+
+#[test]
 fn a_device_has_a_fixed_limit_of_unexpired_certificates() {
     let fleet = Fleet::new(&["p256"]);
     fleet.at("2100-01-05");

@@ -67,8 +67,31 @@ pub fn check_at_once(
         let total = step.certificates.unsigned_abs() + u64::from(new.per_period);
         if total > allowed.into() {
             let time = Time::from_unix(step.from)?;
-            return Err(Refusal::TooManyAtOnce { total, allowed, time }.into());
+            let fits_from = first_fit(database, device, new, allowed)?;
+            return Err(Refusal::TooManyAtOnce { total, allowed, time, fits_from }.into());
         }
     }
     Ok(())
+}
+
+/// The earliest start, from the schedule's own, at which all of it would be within `allowed`.
+pub fn first_fit(
+    database: &Connection,
+    device: &Device,
+    new: Schedule,
+    allowed: u32,
+) -> Result<Option<Time>> {
+    let Some(room) = allowed.checked_sub(new.per_period) else { return Ok(None) };
+    let asked = new.start.unix();
+    let length = new.start_of(new.periods) - asked;
+    let steps = holdings::steps(database, device.on_record.iter().copied(), asked..i64::MAX)?;
+    let mut start = asked;
+    // The last step holds nothing, so each full one has a next.
+    for (step, next) in steps.iter().zip(&steps[1..]) {
+        if step.certificates > room.into() && step.from < start + length {
+            let wait = (next.from - asked).unsigned_abs().next_multiple_of(new.period.into());
+            start = asked + wait as i64;
+        }
+    }
+    Ok(Time::from_unix(start).ok())
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anoncert::store::{Accepted, BannedDevice};
+use anoncert::{Error, Refusal, Time};
 use anyhow::Result;
 use serde_json::json;
 
@@ -44,10 +45,11 @@ impl Action for Accept {
                 }
                 Err(error) => {
                     verdict = verdict.max(complain(&error));
-                    list.push(
-                        json!({ "file": file, "accepted": false, "code": code(&error), "reason": explain(&error) }),
-                        "",
-                    )
+                    let facts = json!({
+                        "file": file, "accepted": false, "code": code(&error), "reason": explain(&error),
+                        "fits_from": fits_from(&error).map(|start| start.to_string()),
+                    });
+                    list.push(facts, "")
                 }
             }
         };
@@ -56,6 +58,15 @@ impl Action for Accept {
             list.finish()?;
         }
         outcome.map(|()| verdict)
+    }
+}
+
+/// When a request that asked for too many would fit.
+fn fits_from(error: &anyhow::Error) -> Option<Time> {
+    let Error::Refused(refusal) = error.downcast_ref()? else { return None };
+    match **refusal {
+        Refusal::TooManyAtOnce { fits_from, .. } => fits_from,
+        _ => None,
     }
 }
 
