@@ -259,6 +259,11 @@ pub enum Refusal {
     /// The RA has no request under an enrolment certificate.
     #[error("no request here was made under this enrolment; see `anoncert ra list`")]
     NoRequests,
+    /// A trace is about a request from before the device's ban was lifted.
+    #[error(
+        "this trace is from before the device's ban was lifted; to ban it again, give its enrolment certificate or trace a newer certificate"
+    )]
+    BanLifted,
 }
 
 impl Refusal {
@@ -315,6 +320,7 @@ impl Refusal {
             Self::EnrolmentStopped => "enrolment-stopped",
             Self::UnknownRequest(_) => "unknown-request",
             Self::NoRequests => "no-requests",
+            Self::BanLifted => "ban-lifted",
         }
     }
 }

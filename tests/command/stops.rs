@@ -124,3 +124,20 @@ fn a_closed_request_gets_what_was_batched_and_frees_the_rest() {
     fleet.run("ra close ra --enrolment-cert vin-0.pem").exits(1).says("no request here");
     fleet.run(&format!("ra close ra --request {}", "0".repeat(32))).exits(1).says("no request");
 }
+
+#[test]
+fn an_old_trace_does_not_ban_again_once_the_ban_is_lifted() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.supply(&[0], "--periods 1 --per-period 2");
+    fleet.ok("ca revoke-device ca $(ls car-0/certs/* | tail -n 1) --out late.pem");
+    fleet.revoke_device(0);
+    fleet.ok("ra unban ra trace.pem");
+    for trace in ["trace.pem", "late.pem"] {
+        let refusal = fleet.run(&format!("ra revoke-device ra {trace} --out list --json")).exits(1);
+        assert_eq!(refusal.json()["code"], "ban-lifted");
+    }
+    fleet.sh("rm car-0/certs/*").exits(0);
+    fleet.supply(&[0], "--periods 1 --per-period 2");
+    fleet.revoke_device(0);
+    fleet.ask_as(0, "vin-0", "--periods 1").exits(1).says("was revoked");
+}

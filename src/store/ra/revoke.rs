@@ -7,7 +7,7 @@ use crate::message::wire::Extent;
 use crate::roles::RegistrationAuthority;
 use crate::store::Result;
 use crate::store::registry::devices::Device;
-use crate::store::registry::{Entry, portions};
+use crate::store::registry::{Entry, marks, portions};
 use crate::{BatchContent, BatchHeader, Certificate, Id, Message, Refusal, Time};
 
 /// About a megabyte.
@@ -59,7 +59,9 @@ impl StoredRa {
     /// earlier requests get nothing more. Gives the number of those.
     pub fn unban_device(&mut self, trace: &Message) -> Result<u64> {
         let item = self.authority()?.open_trace(trace)?;
-        self.unban(&Device::behind(&self.database, &self.tickets()?, item)?)
+        let (request, _) =
+            self.tickets()?.owner(&self.database, item)?.ok_or(Refusal::UnknownItem(item))?;
+        self.unban(&Device::find(&self.database, &marks::stored(&self.database, request.number)?)?)
     }
 
     /// The same for the device with this enrolment.

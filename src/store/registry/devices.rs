@@ -69,15 +69,16 @@ impl Device {
         Ok(Self { on_record, is_banned, marks: marks.to_vec() })
     }
 
-    /// The device that made a request.
-    pub fn of_request(database: &Connection, request: &Entry) -> Result<Self> {
-        Self::find(database, &marks::stored(database, request.number)?)
-    }
-
     /// The device that an item belongs to.
+    ///
+    /// An item from before a ban was lifted is refused: its trace is about what was forgiven.
     pub fn behind(database: &Connection, tickets: &Tickets, item: Id) -> Result<Self> {
         let (request, _) = tickets.owner(database, item)?.ok_or(Refusal::UnknownItem(item))?;
-        Self::of_request(database, &request)
+        let device = Self::find(database, &marks::stored(database, request.number)?)?;
+        if request.closure == Closure::Lifted && !device.is_banned {
+            return Err(Refusal::BanLifted.into());
+        }
+        Ok(device)
     }
 
     /// The device with an enrolment certificate that the operator vouches for. It need not have asked yet.
