@@ -28,8 +28,11 @@ pub const REQUEST_CERTIFICATES: usize = 20_000;
 pub const DEVICE_CERTIFICATES: usize = 100_000;
 /// PBKDF2 iterations for an encrypted key.
 pub const KDF_ITERATIONS: usize = 10_000_000;
-/// Hash operations to open the PKCS#12 stores in one input, their keys apart.
-pub const STORE_WORK: usize = 4_000_000;
+/// Hash operations to open the PKCS#12 stores in one input, their keys apart. GnuTLS spends
+/// 1,200,000 on each certificate.
+pub const STORE_WORK: usize = 16_000_000;
+/// Bytes in one PKCS#12 store.
+pub const STORE_BYTES: usize = 16 << 20;
 /// Bytes of scrypt work (128·N·r·p) for an encrypted key.
 pub const KDF_BYTES: usize = 128 << 20;
 /// Bytes in a serial number. RFC 5280 allows 20.

@@ -12,6 +12,7 @@ use super::PrivateKey;
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::{self, encode, wrap};
 use crate::load::password::Encryption;
+use crate::load::password::pbes2::Stretched;
 use crate::load::{Block, Kind, sealed};
 use crate::{Error, Result};
 
@@ -36,7 +37,26 @@ impl EncryptedPrivateKey {
     }
 
     pub(crate) fn decrypt_to_der(&self, password: &[u8]) -> Result<crate::algebra::Secret> {
-        self.encryption.decrypt(password, &self.ciphertext)
+        self.encryption.decrypt(password, &self.ciphertext, &mut Stretched::new())
+    }
+}
+
+/// Decrypts many keys with one password, which is stretched once for all that share a salt.
+#[cfg(feature = "store")]
+pub(crate) struct KeyDecryptor {
+    password: Zeroizing<Vec<u8>>,
+    stretched: Stretched,
+}
+
+#[cfg(feature = "store")]
+impl KeyDecryptor {
+    pub(crate) fn new(password: &[u8]) -> Self {
+        Self { password: password.to_vec().into(), stretched: Stretched::new() }
+    }
+
+    pub(crate) fn decrypt(&mut self, key: &EncryptedPrivateKey) -> Result<PrivateKey> {
+        let der = key.encryption.decrypt(&self.password, &key.ciphertext, &mut self.stretched)?;
+        PrivateKey::from_der(&der)
     }
 }
 
@@ -60,7 +80,7 @@ impl KeyEncryptor {
         Ok(new)
     }
 
-    fn der(&self, key: &PrivateKey, rng: &mut dyn CryptoRng) -> Result<Vec<u8>> {
+    pub(crate) fn der(&self, key: &PrivateKey, rng: &mut dyn CryptoRng) -> Result<Vec<u8>> {
         let mut iv = [0; 16];
         rng.fill_bytes(&mut iv);
         let failed = |error: &dyn fmt::Display| Error::invalid("key to encrypt", error.to_string());

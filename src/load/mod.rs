@@ -210,7 +210,13 @@ fn unlock_for(wanted: Kind, blocks: Vec<Block>, password: &[u8]) -> Result<Vec<B
 
 /// Replaces each PKCS#12 store among `blocks` by its members. Keys that it encrypts stay encrypted.
 pub fn open_stores(blocks: Vec<Block>, password: &[u8]) -> Result<Vec<Block>> {
-    let mut opener = pkcs12::Opener::new(password);
+    open_stores_with_any(blocks, &[password])
+}
+
+/// Opens stores as [`open_stores`] does, where each store, or each part of one, may be under any
+/// of `passwords`.
+pub fn open_stores_with_any(blocks: Vec<Block>, passwords: &[&[u8]]) -> Result<Vec<Block>> {
+    let mut opener = pkcs12::Opener::new(passwords);
     let mut found = Found(Vec::new());
     for block in blocks {
         let place = block.place;

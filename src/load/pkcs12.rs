@@ -7,8 +7,10 @@ use hmac::{KeyInit, Mac, SimpleHmac};
 use sha2::Digest;
 use sha2::digest::common::BlockSizeUser;
 
-use super::password::Encryption;
+use super::password::hash::{Hash, with_hash};
 use super::password::kdf::{self, Material};
+use super::password::pbes2::{Derivation, Stretched};
+use super::password::{Encryption, read_salt};
 use super::{Block, Kind};
 use crate::algebra::Secret;
 use crate::encoding::ber::{Element, Reader, tag, too_deep};
@@ -17,8 +19,11 @@ use crate::{Error, Oid, Result, limits};
 
 /// Opens the stores of one input, within one limit on the work.
 pub(super) struct Opener<'a> {
-    password: &'a [u8],
+    /// Each is tried on each part, since a store's MAC and its content may have different ones.
+    passwords: Vec<&'a [u8]>,
     work: usize,
+    /// Bags and parts read so far, also those of types that are passed over.
+    bags: usize,
     /// Each member, and whether it is tied to a key.
     members: Vec<(Block, bool)>,
 }
@@ -50,37 +55,8 @@ fn unknown(what: String) -> Error {
     ))
 }
 
-/// Runs `$action` with `$hash` as the type that an OID names, as a digest or as an HMAC.
-macro_rules! with_hash {
-    ($oid:expr, $hash:ident, $action:expr) => {
-        match $oid.to_string().as_str() {
-            "1.2.840.113549.2.5" => {
-                type $hash = md5::Md5;
-                $action
-            }
-            "1.3.14.3.2.26" | "1.2.840.113549.2.7" => {
-                type $hash = sha1::Sha1;
-                $action
-            }
-            "2.16.840.1.101.3.4.2.4" | "1.2.840.113549.2.8" => {
-                type $hash = sha2::Sha224;
-                $action
-            }
-            "2.16.840.1.101.3.4.2.1" | "1.2.840.113549.2.9" => {
-                type $hash = sha2::Sha256;
-                $action
-            }
-            "2.16.840.1.101.3.4.2.2" | "1.2.840.113549.2.10" => {
-                type $hash = sha2::Sha384;
-                $action
-            }
-            "2.16.840.1.101.3.4.2.3" | "1.2.840.113549.2.11" => {
-                type $hash = sha2::Sha512;
-                $action
-            }
-            _ => return Err(unknown(format!("a MAC by {}", $oid.name()))),
-        }
-    };
+fn mac_hash(oid: &Oid) -> Result<Hash> {
+    Hash::named(oid).ok_or_else(|| unknown(format!("a MAC by {}", oid.name())))
 }
 
 fn mac_matches<D: Digest + BlockSizeUser>(key: &[u8], content: &[u8], mac: &[u8]) -> bool {
@@ -88,14 +64,28 @@ fn mac_matches<D: Digest + BlockSizeUser>(key: &[u8], content: &[u8], mac: &[u8]
         .is_ok_and(|hmac| hmac.chain_update(content).verify_slice(mac).is_ok())
 }
 
-/// The hashes with large blocks have no processor instructions.
-fn slowness<D: BlockSizeUser>() -> usize {
-    if D::block_size() > 64 { 3 } else { 1 }
-}
-
 impl<'a> Opener<'a> {
-    pub(super) fn new(password: &'a [u8]) -> Self {
-        Self { password, work: 0, members: Vec::new() }
+    pub(super) fn new(passwords: &[&'a [u8]]) -> Self {
+        Self { passwords: passwords.to_vec(), work: 0, bags: 0, members: Vec::new() }
+    }
+
+    /// Calls `open` with each password until one is right, and tries that one first from then on.
+    fn try_passwords<T>(&mut self, open: impl Fn(&mut Self, &[u8]) -> Result<T>) -> Result<T> {
+        for index in 0..self.passwords.len() {
+            match open(self, self.passwords[index]) {
+                Err(Error::WrongPassword) => {}
+                opened => {
+                    self.passwords.swap(0, index);
+                    return opened;
+                }
+            }
+        }
+        Err(Error::WrongPassword)
+    }
+
+    fn count_bag(&mut self) -> Result<()> {
+        self.bags += 1;
+        Error::check_limit("objects in one input", limits::BLOCKS, self.bags)
     }
 
     fn spend(&mut self, work: usize) -> Result<()> {
@@ -105,13 +95,15 @@ impl<'a> Opener<'a> {
 
     /// The members of a store, a key's own certificate first. Its keys stay encrypted.
     pub(super) fn open(&mut self, der: &[u8]) -> Result<Vec<Block>> {
+        Error::check_limit("bytes in one PKCS#12 store", limits::STORE_BYTES, der.len())?;
         let mut fields = Element::whole(der, tag::SEQUENCE, "the store")?.children();
         fields.expect(tag::INTEGER, "the store's version")?;
         let content = octets(typed(fields.next("the store's content")?)?.1, 0)?;
         if let Some(mac) = fields.optional(tag::SEQUENCE, "the store's MAC")? {
-            self.check_mac(mac, &content)?;
+            self.try_passwords(|opener, password| opener.check_mac(mac, &content, password))?;
         }
         for part in Element::whole(&content, tag::SEQUENCE, "the store's content")?.list(typed)? {
+            self.count_bag()?;
             match part {
                 (id, data, _) if id == ID_DATA => self.add_bags(&octets(data, 0)?, 0)?,
                 (id, data, _) if id == ID_ENCRYPTED_DATA => {
@@ -125,67 +117,56 @@ impl<'a> Opener<'a> {
         Ok(self.members.drain(..).map(|(block, _)| block).collect())
     }
 
-    fn check_mac(&mut self, data: Element<'_>, content: &[u8]) -> Result<()> {
+    fn check_mac(&mut self, data: Element<'_>, content: &[u8], password: &[u8]) -> Result<()> {
         const FIELD: &str = "the store's MAC";
         let mut fields = data.children();
         let mut digest = fields.expect(tag::SEQUENCE, FIELD)?.children();
         let (hash, parameters) = split_identifier(digest.next(FIELD)?)?;
         let mac = digest.only(tag::OCTET_STRING, FIELD)?.content;
-        let salt = fields.expect(tag::OCTET_STRING, FIELD)?.content;
+        if let Some(parameters) = parameters
+            && hash.to_string() == "1.2.840.113549.1.5.14"
+        {
+            return self.check_pbmac1(parameters, content, mac, password);
+        }
+        let hash = mac_hash(&hash)?;
+        let salt = read_salt(&mut fields)?;
         let iterations =
             fields.optional(tag::INTEGER, FIELD)?.map_or(Ok(1), |count| count.count())?;
-        let matches = match parameters.filter(|_| hash.to_string() == "1.2.840.113549.1.5.14") {
-            Some(parameters) => self.pbmac1_matches(parameters, content, mac)?,
-            None => with_hash!(hash, H, {
-                let password = kdf::bmp_string(self.password);
-                let forms: &[&[u8]] =
-                    if self.password.is_empty() { &[&password, &[]] } else { &[&password] };
-                self.spend(
-                    (iterations as usize)
-                        .saturating_mul(forms.len() * slowness::<H>())
-                        .saturating_add(salt.len()),
-                )?;
-                let key = |form| {
-                    kdf::pkcs12::<H>(
-                        Material::Mac,
-                        form,
-                        salt,
-                        iterations,
-                        <H as Digest>::output_size(),
-                    )
-                };
-                forms.iter().any(|form| mac_matches::<H>(&key(form), content, mac))
-            }),
-        };
-        if matches { Ok(()) } else { Err(Error::WrongPassword) }
+        for form in kdf::pkcs12_forms(password) {
+            self.spend(
+                (iterations as usize).saturating_mul(hash.cost()).saturating_add(salt.len()),
+            )?;
+            let matches = with_hash!(hash, H, {
+                let key =
+                    kdf::pkcs12::<H>(Material::Mac, &form, &salt, iterations, hash.output_len());
+                mac_matches::<H>(&key, content, mac)
+            });
+            if matches {
+                return Ok(());
+            }
+        }
+        Err(Error::WrongPassword)
     }
 
-    fn pbmac1_matches(
+    fn check_pbmac1(
         &mut self,
         parameters: Element<'_>,
         content: &[u8],
         mac: &[u8],
-    ) -> Result<bool> {
+        password: &[u8],
+    ) -> Result<()> {
         const FIELD: &str = "the store's PBMAC1";
         let mut fields = parameters.children();
-        let derivation = split_identifier(fields.next(FIELD)?)?.1;
-        let (hash, _) = split_identifier(fields.next(FIELD)?)?;
-        let mut fields =
-            derivation.ok_or_else(|| parameters.malformed("it names no derivation"))?.children();
-        let salt = fields.expect(tag::OCTET_STRING, FIELD)?.content;
-        let iterations = fields.expect(tag::INTEGER, FIELD)?.count()?;
-        let length = fields.expect(tag::INTEGER, FIELD)?;
-        let mut key = match length.count()? {
-            length @ 20..=64 => Secret::zeroed(length as usize),
-            _ => return Err(length.malformed("a MAC key has 20 to 64 bytes")),
-        };
-        let (function, _) = split_identifier(fields.next(FIELD)?)?;
-        with_hash!(function, H, {
-            let blocks = key.len().div_ceil(<H as Digest>::output_size());
-            self.spend((iterations as usize).saturating_mul(2 * blocks * slowness::<H>()))?;
-            pbkdf2::pbkdf2_hmac::<H>(self.password, salt, iterations, &mut key);
-        });
-        Ok(with_hash!(hash, H, mac_matches::<H>(&key, content, mac)))
+        let derivation = Derivation::read(fields.next(FIELD)?)?;
+        let hash = mac_hash(&split_identifier(fields.next(FIELD)?)?.0)?;
+        if !matches!(derivation.key_len, Some(20..=64)) {
+            return Err(parameters.malformed("a MAC key has 20 to 64 bytes"));
+        }
+        self.spend(derivation.work())?;
+        match derivation.derive(password) {
+            Some(key) if with_hash!(hash, H, mac_matches::<H>(&key, content, mac)) => Ok(()),
+            _ => Err(Error::WrongPassword),
+        }
     }
 
     /// EncryptedData, RFC 5652 §8.
@@ -197,8 +178,10 @@ impl<'a> Opener<'a> {
         fields.expect(tag::OID, FIELD)?;
         let encryption = Encryption::read(fields.next(FIELD)?)?;
         let ciphertext = octets(fields.next(FIELD)?, 0)?;
-        self.spend(encryption.work(ciphertext.len()))?;
-        encryption.decrypt(self.password, &ciphertext)
+        self.try_passwords(|opener, password| {
+            opener.spend(encryption.work(password, ciphertext.len()))?;
+            encryption.decrypt(password, &ciphertext, &mut Stretched::new())
+        })
     }
 
     fn add_bags(&mut self, der: &[u8], depth: usize) -> Result<()> {
@@ -209,6 +192,8 @@ impl<'a> Opener<'a> {
         for (id, value, attributes) in
             Element::whole(der, tag::SEQUENCE, "the store's bags")?.list(typed)?
         {
+            self.count_bag()?;
+            let Some(id) = id.short() else { continue };
             let inner = || Ok::<_, Error>(octets(typed(value)?.1, 0)?.into_owned());
             let (kind, der) = match id.to_string().trim_start_matches("1.2.840.113549.1.12.10.1.") {
                 "1" => (Kind::PrivateKey, value.raw.to_vec()),
@@ -221,7 +206,6 @@ impl<'a> Opener<'a> {
                 }
                 _ => continue,
             };
-            Error::check_limit("objects in one input", limits::BLOCKS, self.members.len() + 1)?;
             let is_tied = memchr::memmem::find(attributes.rest(), LOCAL_KEY_ID).is_some();
             self.members.push((Block::new(kind, Ok(der.into())), is_tied));
         }

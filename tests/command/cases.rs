@@ -21,12 +21,12 @@ fn paths() {
 
 #[test]
 fn files() {
-    run_rows("files", 17);
+    run_rows("files", 21);
 }
 
 #[test]
 fn import() {
-    run_rows("import", 3);
+    run_rows("import", 4);
     let shell = Shell::new();
     shell.at("2027-01-04").sh("cp $DATA/cases/import/server-only-issuer/* .").exits(0);
     shell.ok("ca import ca --cert mid.pem --key mid.key").says("--purpose anonymous");

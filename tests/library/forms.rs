@@ -102,7 +102,7 @@ fn a_store_is_refused_without_its_password_when_altered_and_when_too_costly() {
         Certificate::load_all_with_password(&altered, b"butterfly"),
         Err(Error::WrongPassword)
     );
-    let costly = with(&store, &[2, 2], &tlv(2, &[0x7f, 0xff, 0xff]));
+    let costly = with(&store, &[2, 2], &tlv(2, &[0x7f, 0xff, 0xff, 0xff]));
     assert!(matches!(Certificate::load_all(&costly), Err(Error::Limit { .. })));
 }
 

@@ -29,15 +29,26 @@ pub(super) fn pem_key(password: &[u8], salt: &[u8]) -> Secret {
     [&*first, &*iterated::<md5::Md5>(&[&first, password, salt], 1)].concat().into()
 }
 
-/// A password as RFC 7292 §B.1 has it. Bytes that are not UTF-8 are taken as Latin-1.
-pub(in crate::load) fn bmp_string(password: &[u8]) -> Secret {
-    let mut bytes = Vec::with_capacity(2 * password.len() + 2);
-    match str::from_utf8(password) {
-        Ok(text) => bytes.extend(text.encode_utf16().flat_map(u16::to_be_bytes)),
-        Err(_) => bytes.extend(password.iter().flat_map(|&byte| [0, byte])),
+/// The byte strings that tools have made of a password for RFC 7292 §B.1, the right one first.
+pub(in crate::load) fn pkcs12_forms(password: &[u8]) -> Vec<Secret> {
+    let terminated = |units: &mut dyn Iterator<Item = u16>| {
+        let mut bytes = Vec::with_capacity(2 * password.len() + 2);
+        bytes.extend(units.chain([0]).flat_map(u16::to_be_bytes));
+        Secret::from(bytes)
+    };
+    let mut forms = Vec::new();
+    if let Ok(text) = str::from_utf8(password) {
+        forms.push(terminated(&mut text.encode_utf16()));
     }
-    bytes.extend([0, 0]);
-    bytes.into()
+    // Right for Latin-1, and what OpenSSL did to UTF-8 before 1.1.
+    if !password.is_ascii() {
+        forms.push(terminated(&mut password.iter().map(|&byte| byte.into())));
+    }
+    // Some tools write no password as no bytes, without the terminator.
+    if password.is_empty() {
+        forms.push(Secret::zeroed(0));
+    }
+    forms
 }
 
 /// RFC 7292 §B.2.
