@@ -4,7 +4,7 @@ use std::fmt;
 use std::net::IpAddr;
 use std::str::FromStr;
 
-use super::path::Link;
+use super::link::Link;
 use super::rejection::list;
 use super::{Reason, Rejection};
 use crate::x509::general_name::GeneralName;

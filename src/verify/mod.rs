@@ -7,6 +7,7 @@
 
 pub(crate) mod constraints;
 mod host;
+mod link;
 mod path;
 mod pool;
 mod purpose;

@@ -7,7 +7,7 @@ use const_oid::db::rfc5280::{
     self as id, ANY_EXTENDED_KEY_USAGE, ID_KP_CLIENT_AUTH, ID_KP_SERVER_AUTH,
 };
 
-use super::path::Link;
+use super::link::Link;
 use super::rejection::list;
 use super::{Reason, Rejection};
 use crate::encoding::ids;

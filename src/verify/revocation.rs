@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::path::{Goal, Link, Search, bulk, signature_steps};
+use super::link::Link;
+use super::path::{Goal, Search, bulk, signature_steps};
 use super::pool::ByName;
 use super::{Reason, Rejection, strict};
 use crate::x509::extensions::{DistributionPoint, PointName, usage};

@@ -4,7 +4,7 @@ mod names;
 mod policies;
 mod subtree;
 
-pub(crate) use super::path::Link;
+pub(crate) use super::link::Link;
 use super::{Reason, Rejection};
 pub(crate) use policies::PolicyInputs;
 

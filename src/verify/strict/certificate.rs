@@ -5,7 +5,7 @@ use const_oid::db::rfc5280 as id;
 use super::{Checked, Section, extensions};
 use crate::Error;
 use crate::encoding::ber::tag;
-use crate::verify::path::Link;
+use crate::verify::link::Link;
 use crate::x509::extensions::usage;
 use crate::x509::general_name::GeneralName;
 

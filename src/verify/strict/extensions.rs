@@ -7,7 +7,7 @@ use const_oid::db::rfc5280 as id;
 use super::{Breach, Checked, Section};
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::text::read_string;
-use crate::verify::path::Link;
+use crate::verify::link::Link;
 use crate::x509::extensions::Extensions;
 use crate::{Certificate, Extension};
 

@@ -9,7 +9,7 @@ mod extensions;
 mod names;
 mod points;
 
-use super::path::Link;
+use super::link::Link;
 use super::{Reason, Rejection};
 use crate::Error;
 use crate::encoding::ber::{Element, tag};

@@ -1,0 +1,68 @@
+//! One certificate of a path, and the checks that need no other.
+
+use super::{Reason, Rejection};
+use crate::encoding::ids;
+use crate::x509::extensions::{Extensions, usage};
+use crate::x509::profile;
+use crate::{Certificate, Error, Time};
+
+/// A certificate on a path, with its extensions read.
+pub(crate) struct Link {
+    pub(super) certificate: Certificate,
+    pub(super) extensions: Extensions,
+}
+
+impl Link {
+    pub(crate) fn new(certificate: &Certificate) -> Result<Self, Rejection> {
+        let extensions = certificate
+            .read_extensions()
+            .map_err(|error| Rejection::new(certificate, Reason::Malformed(error)))?;
+        Ok(Self { certificate: certificate.clone(), extensions })
+    }
+
+    pub(super) fn reject(&self, reason: Reason) -> Rejection {
+        Rejection::new(&self.certificate, reason)
+    }
+
+    /// What must hold wherever on a path the certificate stands.
+    pub(crate) fn check(&self, time: Time) -> Result<(), Rejection> {
+        let Self { certificate, extensions } = self;
+        Rejection::unless_valid_at(certificate, time)?;
+        let has_table = [ids::MI, ids::UOV_IS].iter().any(|id| certificate.key_algorithm() == id);
+        let reason = if certificate.version() < 3 && !certificate.extensions().is_empty() {
+            Reason::Malformed(Error::invalid(
+                "certificate",
+                "it has extensions and is not version 3",
+            ))
+        } else if extensions.has_critical_key_id {
+            Reason::Malformed(Error::invalid(
+                "key identifier",
+                "RFC 5280 forbids marking it critical",
+            ))
+        } else if let Some(id) = &extensions.unknown_critical {
+            Reason::UnknownCriticalExtension(id.clone())
+        } else if let Some(Err(error)) = has_table.then(|| certificate.public_key()) {
+            Reason::Key(error)
+        } else if let Some(Some(departure)) =
+            profile::is_anonymous(extensions).then(|| profile::departure(certificate, extensions))
+        {
+            Reason::Profile(departure)
+        } else {
+            return Ok(());
+        };
+        Err(self.reject(reason))
+    }
+
+    pub(super) fn check_may_issue(&self, is_anchor: bool) -> Result<(), Rejection> {
+        // Roots from before extensions existed are still in trust stores.
+        let old_root =
+            is_anchor && self.certificate.version() < 3 && self.certificate.is_self_issued();
+        if self.extensions.is_ca != Some(true) && !old_root {
+            Err(self.reject(Reason::NotCa))
+        } else if !self.extensions.allows(usage::KEY_CERT_SIGN) {
+            Err(self.reject(Reason::KeyUsage))
+        } else {
+            Ok(())
+        }
+    }
+}
