@@ -18,8 +18,8 @@ pub(crate) mod strict;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
+pub use crate::x509::purpose::Purpose;
 pub use host::HostName;
-pub use purpose::Purpose;
 pub use rejection::{Reason, Rejection};
 
 use crate::x509::signed::Signed;

@@ -7,9 +7,9 @@ use der::flagset::FlagSet;
 use x509_cert::ext::pkix::KeyUsage;
 
 use super::general_name::{GeneralName, address};
+use super::purpose::Purpose;
 use super::{Certificate, Name, profile};
 use crate::Result;
-use crate::verify::Purpose;
 
 /// One of a certificate's alternative names. It prints as `DNS:example.com`, safe for a terminal.
 ///

@@ -9,6 +9,7 @@ pub(crate) mod general_name;
 pub(crate) mod issuer;
 pub(crate) mod name;
 pub(crate) mod profile;
+pub(crate) mod purpose;
 mod revocation;
 mod rights;
 mod serial;
