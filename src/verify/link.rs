@@ -28,31 +28,30 @@ impl Link {
     pub(crate) fn check(&self, time: Time) -> Result<(), Rejection> {
         let Self { certificate, extensions } = self;
         Rejection::unless_valid_at(certificate, time)?;
+        let malformed = |what, cause| self.reject(Reason::Malformed(Error::invalid(what, cause)));
+        if certificate.version() < 3 && !certificate.extensions().is_empty() {
+            return Err(malformed("certificate", "it has extensions and is not version 3"));
+        }
+        if extensions.has_critical_key_id {
+            return Err(malformed("key identifier", "RFC 5280 forbids marking it critical"));
+        }
+        if let Some(id) = &extensions.unknown_critical {
+            return Err(self.reject(Reason::UnknownCriticalExtension(id.clone())));
+        }
+        // A leaf may have a key that we cannot read, unless it claims to be one of our own kinds.
         let has_table = [ids::MI, ids::UOV_IS].iter().any(|id| certificate.key_algorithm() == id);
-        let reason = if certificate.version() < 3 && !certificate.extensions().is_empty() {
-            Reason::Malformed(Error::invalid(
-                "certificate",
-                "it has extensions and is not version 3",
-            ))
-        } else if extensions.has_critical_key_id {
-            Reason::Malformed(Error::invalid(
-                "key identifier",
-                "RFC 5280 forbids marking it critical",
-            ))
-        } else if let Some(id) = &extensions.unknown_critical {
-            Reason::UnknownCriticalExtension(id.clone())
-        } else if let Some(Err(error)) = has_table.then(|| certificate.public_key()) {
-            Reason::Key(error)
-        } else if let Some(Some(departure)) =
-            profile::is_anonymous(extensions).then(|| profile::departure(certificate, extensions))
+        if has_table && let Err(error) = certificate.public_key() {
+            return Err(self.reject(Reason::Key(error)));
+        }
+        if profile::is_anonymous(extensions)
+            && let Some(departure) = profile::departure(certificate, extensions)
         {
-            Reason::Profile(departure)
-        } else {
-            return Ok(());
-        };
-        Err(self.reject(reason))
+            return Err(self.reject(Reason::Profile(departure)));
+        }
+        Ok(())
     }
 
+    /// What must hold of a certificate that signed another.
     pub(super) fn check_may_issue(&self, is_anchor: bool) -> Result<(), Rejection> {
         // Roots from before extensions existed are still in trust stores.
         let old_root =

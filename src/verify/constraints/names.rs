@@ -102,7 +102,9 @@ pub(super) fn check(path: &[Link]) -> Result<(), Rejection> {
     let mut above: Vec<Lists<'_>> = Vec::new();
     for (index, link) in path.iter().enumerate().rev() {
         if !above.is_empty() && (index == 0 || !link.certificate.is_self_issued()) {
-            names_of(link).iter().try_for_each(|name| check_name(link, name, &above))?;
+            for name in names_of(link) {
+                check_name(link, &name, &above)?;
+            }
         }
         if index > 0 && bases(link).next().is_some() {
             above.push(Lists::read(link)?);
@@ -116,7 +118,10 @@ fn check_name(link: &Link, name: &GeneralName, above: &[Lists<'_>]) -> Result<()
         link.reject(Reason::Malformed(Error::invalid("name", format!("its {name} has no type"))))
     })?;
     // RFC 9598 §6: constraints on e-mail addresses bind this otherName too.
-    let as_mail = own_form.is_utf8_mailbox().then(|| (Form::Email, Place::read_utf8_mailbox(name)));
+    let mut as_mail = None;
+    if own_form.is_utf8_mailbox() {
+        as_mail = Some((Form::Email, Place::read_utf8_mailbox(name)));
+    }
     for (form, place) in [(own_form, Place::read(name))].into_iter().chain(as_mail) {
         if let Some(lists) = above.iter().find(|lists| !lists.allow(&form, place.as_ref())) {
             return Err(lists.refusal(link, name, &form, place.is_some()));

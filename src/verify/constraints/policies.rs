@@ -53,10 +53,14 @@ struct Level<'a> {
 impl<'a> Level<'a> {
     /// The status of a node for `policy` below this level, if there can be one.
     fn child(&self, policy: &Oid, inputs: &PolicyInputs) -> Option<bool> {
-        self.expected.get(policy).copied().or_else(|| self.has_any.then(|| inputs.accepts(policy)))
+        match self.expected.get(policy) {
+            Some(&is_acceptable) => Some(is_acceptable),
+            None if self.has_any => Some(inputs.accepts(policy)),
+            None => None,
+        }
     }
 
-    /// §6.1.3 (d) and (e).
+    /// Goes down to a certificate that asserts `policies`: RFC 5280 §6.1.3 (d) and (e).
     fn assert(&mut self, policies: &'a [Oid], allows_any: bool, inputs: &PolicyInputs) {
         let named = policies.iter().filter(|policy| **policy != ANY_POLICY);
         let children: Vec<_> =
@@ -67,10 +71,14 @@ impl<'a> Level<'a> {
         self.expected.extend(children);
     }
 
-    /// §6.1.4 (b).
+    /// Applies a CA's mappings, or drops the mapped policies if it may not: RFC 5280 §6.1.4 (b).
     fn map(&mut self, mappings: &'a [(Oid, Oid)], is_allowed: bool, inputs: &PolicyInputs) {
-        let mapped = mappings.iter().filter_map(|(from, to)| Some((to, self.child(from, inputs)?)));
-        let mapped: Vec<_> = mapped.filter(|_| is_allowed).collect();
+        let mut mapped = Vec::new();
+        for (from, to) in mappings {
+            if is_allowed && let Some(is_acceptable) = self.child(from, inputs) {
+                mapped.push((to, is_acceptable));
+            }
+        }
         for (from, _) in mappings {
             self.expected.remove(from);
         }
@@ -112,9 +120,17 @@ pub(super) fn check(path: &[Link], inputs: &PolicyInputs) -> Result<(), Rejectio
             (&mut until_no_mapping, extensions.inhibit_policy_mapping),
             (&mut until_no_any, extensions.inhibit_any_policy),
         ] {
-            *counter = counter.saturating_sub((!is_exempt).into()).min(limit.unwrap_or(u32::MAX));
+            if !is_exempt {
+                *counter = counter.saturating_sub(1);
+            }
+            if let Some(limit) = limit {
+                *counter = limit.min(*counter);
+            }
         }
     }
     let is_valid = until_explicit > 0 || level.has_any || level.expected.values().any(|&is| is);
-    path.first().filter(|_| !is_valid).map_or(Ok(()), |link| Err(inputs.refusal(link)))
+    match path.first() {
+        Some(link) if !is_valid => Err(inputs.refusal(link)),
+        _ => Ok(()),
+    }
 }

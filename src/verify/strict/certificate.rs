@@ -31,7 +31,9 @@ fn check_fields(Link { certificate, .. }: &Link) -> Checked {
     let issuer = Section("4.1.2.4");
     issuer.require(!certificate.issuer().rdns().is_empty(), "the issuer must not be empty")?;
     issuer.name(certificate.issuer())?;
-    basic.members(fields[3])?.into_iter().try_for_each(|time| Section("4.1.2.5").time(time))?;
+    for time in basic.members(fields[3])? {
+        Section("4.1.2.5").time(time)?;
+    }
     let key = Section("4.1.2.7").optional_fields(fields[5], [tag::SEQUENCE, tag::BIT_STRING])?;
     Section("4.1.2.7").require(key[1].is_some(), "there must be a key")?;
     Section("4.1.2.8")

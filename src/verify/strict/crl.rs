@@ -82,8 +82,12 @@ fn check_scope(section: Section, value: Element<'_>) -> Checked {
     let tags = [0, 1, 2, 3, 4, 5]
         .map(|number| if number == 0 { tag::constructed(0) } else { tag::primitive(number) });
     let [name, users, cas, reasons, indirect, attributes] = section.optional_fields(value, tags)?;
-    name.map_or(Ok(()), |name| section.point_name(name))?;
-    reasons.map_or(Ok(()), |reasons| section.named_bits(reasons))?;
+    if let Some(name) = name {
+        section.point_name(name)?;
+    }
+    if let Some(reasons) = reasons {
+        section.named_bits(reasons)?;
+    }
     section.flag(indirect)?;
     section.require(
         !(section.flag(users)? & section.flag(cas)?),
@@ -109,7 +113,9 @@ fn check_entries(list: Element<'_>, crl: &Crl) -> Checked {
             checked = fields.rest();
             let extensions = Section("5.3")
                 .extension_list(section.syntax(fields.next("an entry's extensions"))?)?;
-            extensions.iter().try_for_each(|extension| check_entry_extension(extension, crl))?;
+            for extension in &extensions {
+                check_entry_extension(extension, crl)?;
+            }
         }
     }
     Ok(())

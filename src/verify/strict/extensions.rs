@@ -112,8 +112,12 @@ impl Section {
             issuer.is_some() == serial.is_some(),
             "authorityCertIssuer and its serial must come together",
         )?;
-        issuer.map_or(Ok(()), |names| self.general_names(names))?;
-        serial.map_or(Ok(()), |serial| self.primitive(tag::INTEGER, serial))?;
+        if let Some(names) = issuer {
+            self.general_names(names)?;
+        }
+        if let Some(serial) = serial {
+            self.primitive(tag::INTEGER, serial)?;
+        }
         Ok(key_id.map(|key_id| key_id.content))
     }
 

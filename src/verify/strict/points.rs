@@ -21,8 +21,12 @@ impl Section {
                 name.is_some() || crl_issuer.is_some(),
                 "a distribution point must have a name or a cRLIssuer",
             )?;
-            name.map_or(Ok(()), |name| self.point_name(name))?;
-            reasons.map_or(Ok(()), |reasons| self.named_bits(reasons))?;
+            if let Some(name) = name {
+                self.point_name(name)?;
+            }
+            if let Some(reasons) = reasons {
+                self.named_bits(reasons)?;
+            }
             if let Some(names) = crl_issuer {
                 self.general_names(names)?;
                 let [GeneralName::Directory(name)] =
@@ -53,7 +57,7 @@ impl Section {
         }
     }
 
-    /// Gives the access methods.
+    /// Checks a list of access descriptions, and gives their methods.
     pub(super) fn access(self, value: Element<'_>) -> Checked<Vec<Oid>> {
         let check = |description: Element<'_>| {
             let mut fields = self.syntax(description.expecting(tag::SEQUENCE))?.children();
