@@ -249,12 +249,12 @@ impl Certificate {
         self.issuer().matches(self.subject())
     }
 
-    /// Whether it came with OpenSSL's trust settings, and those reject it.
+    /// Whether it came with OpenSSL's trust settings, and those leave it no use.
     ///
     /// Among a verifier's anchors, it then bars every certificate with its subject and key.
     /// [`to_pem`](Self::to_pem) keeps that, and [`as_der`](Self::as_der) cannot.
     pub fn is_distrusted(&self) -> bool {
-        self.0.trust.as_ref().is_some_and(|trust| trust.reject_all())
+        self.0.trust.as_ref().is_some_and(|trust| trust.rejects_all)
     }
 
     pub(crate) fn trust_settings(&self) -> Option<&TrustSettings> {

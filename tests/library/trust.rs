@@ -1,13 +1,13 @@
 //! What trust rests on: OpenSSL's settings, self-signatures and weak keys.
 
 use anoncert::load::Load;
-use anoncert::verify::Verifier;
+use anoncert::verify::{Purpose, Verifier};
 use anoncert::{Certificate, Warning};
 
 use crate::paths::{trio, verdict};
 use crate::support::der::{bits, oid, sequence, tlv, with};
 use crate::support::pki::{Entity, name};
-use crate::support::{key, load};
+use crate::support::{fails_with, key, load};
 use crate::world::now;
 
 const ANY: &str = "2.5.29.37.0";
@@ -19,7 +19,9 @@ pub fn with_settings(
 ) -> Certificate {
     let list =
         |tag, uses: &[&str]| tlv(tag, &uses.iter().flat_map(|id| oid(id)).collect::<Vec<_>>());
-    let settings = sequence(&[&list(0x30, trusted), &list(0xa0, rejected)]);
+    // As OpenSSL does, leave out a list of trusted uses that has none.
+    let trusted = if trusted.is_empty() { Vec::new() } else { list(0x30, trusted) };
+    let settings = sequence(&[&trusted, &list(0xa0, rejected)]);
     let loaded = Certificate::load(&[certificate.as_der(), &settings].concat()).unwrap();
     Certificate::load(loaded.to_pem().as_bytes()).unwrap()
 }
@@ -78,4 +80,41 @@ fn a_forgeable_key_in_the_leaf_is_warned_of() {
             warnings
         );
     }
+}
+
+#[test]
+fn settings_bar_an_anchor_only_when_they_leave_it_no_use() {
+    const SERVER: &str = "1.3.6.1.5.5.7.3.1";
+    const MAIL: &str = "1.3.6.1.5.5.7.3.4";
+    let [root, _, leaf] = trio();
+    let blocklist: Vec<_> = (1..=8).map(|arc| format!("1.3.6.1.5.5.7.3.{arc}")).collect();
+    let blocklist: Vec<_> = blocklist.iter().map(String::as_str).collect();
+    for (trusted, rejected, unasked, as_server) in [
+        (&[][..], &[MAIL][..], "valid", "valid"),
+        (&[], &[SERVER], "valid", "purpose CN=Root"),
+        (&[MAIL], &[], "valid", "purpose CN=Root"),
+        (&[ANY], &[MAIL], "valid", "valid"),
+        (&[SERVER], &[SERVER], "distrusted CN=Root", "distrusted CN=Root"),
+        (&[SERVER], &[ANY], "distrusted CN=Root", "distrusted CN=Root"),
+        (&[], &blocklist, "distrusted CN=Root", "distrusted CN=Root"),
+    ] {
+        let verifier = Verifier::new([with_settings(&root.root(), trusted, rejected)]);
+        assert_eq!(verdict(&verifier, &root.issue(&leaf)), unasked, "{trusted:?} {rejected:?}");
+        let verifier = verifier.with_purpose(Purpose::server());
+        assert_eq!(verdict(&verifier, &root.issue(&leaf)), as_server, "{trusted:?} {rejected:?}");
+    }
+}
+
+#[test]
+fn an_empty_trusted_list_trusts_for_nothing_and_a_misplaced_list_is_refused() {
+    let root = trio()[0].root();
+    let load = |fields: &[&[u8]]| Certificate::load(&[root.as_der(), &sequence(fields)].concat());
+    let empty = tlv(0x30, &[]);
+    let alias = tlv(0x0c, b"Root");
+    for rest in [&[][..], &alias, &tlv(0xa0, &[])] {
+        let pem = load(&[&empty, rest]).unwrap().to_pem();
+        assert!(Certificate::load(pem.as_bytes()).unwrap().is_distrusted());
+    }
+    assert!(!load(&[&tlv(0xa0, &[]), &alias]).unwrap().is_distrusted());
+    fails_with(load(&[&alias, &tlv(0xa0, &oid(ANY))]), "out of place");
 }
