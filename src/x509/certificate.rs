@@ -65,8 +65,8 @@ impl Body {
                 _ => return Err(wrapper.malformed("only versions 1 to 3 exist")),
             },
         };
-        let serial =
-            Serial::from_bytes(fields.expect(tag::INTEGER, "the serial number")?.integer()?);
+        let serial = fields.expect(tag::INTEGER, "the serial number")?;
+        let serial = Serial::from_bytes(Serial::bytes_in(serial)?);
         let algorithm = fields.expect(tag::SEQUENCE, "the signature algorithm")?;
         let issuer = Name::read(fields.next("the issuer")?)?;
         let mut times = fields.expect(tag::SEQUENCE, "the validity")?.children();

@@ -183,7 +183,7 @@ impl Body {
                 }
             }
             let serial_end = serial.content_range().end as u32;
-            let serial_start = serial_end - serial.integer()?.len() as u32;
+            let serial_start = serial_end - Serial::bytes_in(serial)?.len() as u32;
             self.entries.push(Entry { serial_start, serial_end, issuer_offset, reason, time });
         }
         Ok(())

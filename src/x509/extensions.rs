@@ -191,8 +191,7 @@ impl Extensions {
                     Some(extension.inner(tag::INTEGER, "inhibitAnyPolicy")?.count()?)
             }
             Some(id::ID_CE_CRL_DISTRIBUTION_POINTS) => {
-                self.distribution_points =
-                    sequence("cRLDistributionPoints")?.list(DistributionPoint::read)?;
+                self.distribution_points = read_points(sequence("cRLDistributionPoints")?)?;
             }
             Some(ids::PERMISSIONS) => {
                 self.permissions = Some(rights::decode_permissions(extension.value())?)
@@ -221,6 +220,28 @@ fn read_subtree(subtree: Element<'_>) -> Result<GeneralName> {
     }
 }
 
+/// Points are lists within a list, so their names have a limit together too.
+fn read_points(list: Element<'_>) -> Result<Vec<DistributionPoint>> {
+    let mut names = 0;
+    list.list(|point| {
+        let point = DistributionPoint::read(point)?;
+        names += point.crl_issuers.len();
+        if let Some(PointName::Full(full)) = &point.name {
+            names += full.len();
+        }
+        Error::check_limit("names in distribution points", limits::LIST_MEMBERS, names)?;
+        Ok(point)
+    })
+}
+
+/// The names of one distribution point, or of its CRL issuer.
+fn read_point_names(list: Element<'_>) -> Result<Vec<GeneralName>> {
+    let mut names = list.list(GeneralName::read)?;
+    Error::check_limit("names of one distribution point", limits::POINT_NAMES, names.len())?;
+    names.shrink_to_fit();
+    Ok(names)
+}
+
 /// DistributionPoint, RFC 5280 §4.2.1.13.
 #[derive(Default)]
 pub(crate) struct DistributionPoint {
@@ -239,7 +260,7 @@ impl DistributionPoint {
         Ok(Self {
             name,
             reasons: reasons.map(|reasons| reasons.flags()).transpose()?,
-            crl_issuers: issuers.map_or(Ok(Vec::new()), |names| names.list(GeneralName::read))?,
+            crl_issuers: issuers.map_or(Ok(Vec::new()), read_point_names)?,
         })
     }
 }
@@ -260,7 +281,7 @@ impl PointName {
         Ok(Some(if choice.tag() == tag::constructed(1) {
             Self::Relative(choice.content.to_vec())
         } else {
-            Self::Full(choice.expecting(tag::constructed(0))?.list(GeneralName::read)?)
+            Self::Full(read_point_names(choice.expecting(tag::constructed(0))?)?)
         }))
     }
 

@@ -6,10 +6,11 @@ use std::str::FromStr;
 use num_bigint::{BigInt, Sign};
 use rand_core::CryptoRng;
 
+use crate::encoding::ber::Element;
 use crate::encoding::text::as_pasted;
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
-/// A serial number of any size and sign. It prints in hex, as OpenSSL does: `01AF`, `-05`.
+/// A serial number of either sign. It prints in hex, as OpenSSL does: `01AF`, `-05`.
 ///
 /// ```text
 /// -- RFC 5280 §4.1.2.2
@@ -18,7 +19,17 @@ use crate::{Error, Result};
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Serial(Vec<u8>);
 
+fn check_size(bytes: &[u8]) -> Result<()> {
+    Error::check_limit("bytes in a serial number", limits::SERIAL_BYTES, bytes.len())
+}
+
 impl Serial {
+    /// The shortest bytes of the serial in a certificate or a CRL's entry.
+    pub(super) fn bytes_in(integer: Element<'_>) -> Result<&[u8]> {
+        check_size(integer.content)?;
+        integer.integer()
+    }
+
     /// From big-endian two's complement bytes, as DER holds them.
     pub fn from_bytes(bytes: &[u8]) -> Self {
         Self(BigInt::from_signed_bytes_be(bytes).to_signed_bytes_be())
@@ -77,14 +88,13 @@ impl FromStr for Serial {
             .map_or(bare, |(_, hex)| hex);
         let (sign, magnitude) = in_hex.split_at(usize::from(in_hex.starts_with('-')));
         let digits = sign.to_owned() + &magnitude.trim_start_matches("0x").replace(':', "");
-        BigInt::parse_bytes(digits.as_bytes(), 16)
-            .map(|number| Self(number.to_signed_bytes_be()))
-            .ok_or_else(|| {
-                Error::invalid(
-                    "serial",
-                    format!("{text:?} is not hex; copy it from `anoncert inspect`"),
-                )
-            })
+        let Some(number) = BigInt::parse_bytes(digits.as_bytes(), 16) else {
+            let cause = format!("{text:?} is not hex; copy it from `anoncert inspect`");
+            return Err(Error::invalid("serial", cause));
+        };
+        let bytes = number.to_signed_bytes_be();
+        check_size(&bytes)?;
+        Ok(Self(bytes))
     }
 }
 
@@ -108,5 +118,7 @@ mod tests {
             assert_eq!(text.parse::<Serial>().unwrap().as_bytes(), [0xfb], "{text}");
         }
         assert!(["", "serial=", "12g"].iter().all(|text| text.parse::<Serial>().is_err()));
+        let too_long = "12".repeat(limits::SERIAL_BYTES + 1);
+        assert_eq!(too_long.parse::<Serial>().unwrap_err().code(), "limit");
     }
 }
