@@ -48,12 +48,36 @@ impl GeneralName {
         }
     }
 
+    /// Equal for names that match. Case does not count in a host or a scheme (RFC 5280 §7.2 to §7.5).
     pub(crate) fn key(&self) -> NameKey {
         match self {
             Self::Directory(name) => name.key(),
             Self::Other(bytes) => Sha256::digest(bytes).into(),
-            _ => Sha256::digest(self.to_string()).into(),
+            Self::Dns(host) => hash("DNS:", host, ""),
+            Self::Email(address) => {
+                let (local, host) = address.rsplit_once('@').unwrap_or((address, ""));
+                hash("email:", &format!("{host}@"), local)
+            }
+            Self::Uri(uri) => {
+                let (origin, rest) = uri.split_at(caseless_length(uri));
+                hash("URI:", origin, rest)
+            }
+            Self::Ip(_) => Sha256::digest(self.to_string()).into(),
         }
+    }
+}
+
+fn hash(form: &str, caseless: &str, exact: &str) -> NameKey {
+    Sha256::digest([form, &caseless.to_ascii_lowercase(), exact].concat()).into()
+}
+
+/// How much of the start of a URI is its scheme and, unless a user's name comes between, its host.
+fn caseless_length(uri: &str) -> usize {
+    let Some((scheme, rest)) = uri.split_once(':') else { return 0 };
+    let authority = rest.strip_prefix("//").and_then(|rest| rest.split(['/', '?', '#']).next());
+    match authority {
+        Some(host) if !host.contains('@') => scheme.len() + "://".len() + host.len(),
+        _ => scheme.len(),
     }
 }
 
