@@ -5,6 +5,7 @@
 //! path length and name constraints count too.
 //! A [`Purpose`] and a [`HostName`] are checked when they are asked for.
 
+mod budget;
 pub(crate) mod constraints;
 mod host;
 mod link;
@@ -24,7 +25,12 @@ pub use rejection::{Reason, Rejection};
 
 use crate::x509::signed::Signed;
 use crate::{Certificate, Crl, Oid, Permission, Result, Time, Warning};
-use pool::{ByName, Pool, Restrictions};
+use budget::Budget;
+use pool::{Pool, Restrictions};
+use revocation::Sources;
+
+/// Results in each cache. Clones and replaced CRLs all add to them, so they are emptied when full.
+const MOST_REMEMBERED: usize = 1 << 16;
 
 /// Trust anchors and settings. Build one and verify many certificates with it, from any thread:
 /// it remembers the signatures of intermediates and CRLs. Clones share all of that.
@@ -52,9 +58,8 @@ pub struct Verifier {
     restrictions: Arc<Restrictions>,
     untrusted: Vec<Arc<Pool>>,
     /// `None` when revocation is not checked.
-    crls: Option<Arc<ByName<Crl>>>,
+    revocation: Option<Sources>,
     demands: Demands,
-    permissions: Vec<Permission>,
     signatures: Arc<Mutex<SignatureCache>>,
     is_strict: bool,
     /// What strict checks found in each CRL, by its fingerprint.
@@ -67,6 +72,7 @@ struct Demands {
     policy: constraints::PolicyInputs,
     purposes: Vec<Purpose>,
     host: Option<HostName>,
+    permissions: Vec<Permission>,
     max_depth: Option<usize>,
 }
 
@@ -87,14 +93,16 @@ impl Verifier {
     /// Trusts `anchors`, which need not be roots.
     pub fn new(anchors: impl IntoIterator<Item = Certificate>) -> Self {
         let mut restrictions = Restrictions::default();
-        let anchors = anchors.into_iter().inspect(|anchor| restrictions.note(anchor)).collect();
+        let anchors: Vec<_> = anchors.into_iter().collect();
+        for anchor in &anchors {
+            restrictions.note(anchor);
+        }
         Self {
-            anchors: Arc::new(anchors),
+            anchors: Arc::new(anchors.into_iter().collect()),
             restrictions: Arc::new(restrictions),
             untrusted: Vec::new(),
-            crls: None,
+            revocation: None,
             demands: Demands::default(),
-            permissions: Vec::new(),
             signatures: Default::default(),
             is_strict: false,
             conformance: Default::default(),
@@ -109,13 +117,22 @@ impl Verifier {
     }
 
     /// Adds CRLs, and from then on demands a status for every certificate below the anchor.
+    ///
+    /// Outdated CRLs give no status and use up no budget, but a final revocation in one still
+    /// counts. They are kept until [`replace_crls`](Self::replace_crls) drops them.
     #[must_use]
     pub fn with_crls(mut self, crls: impl IntoIterator<Item = Crl>) -> Self {
-        let by_issuer = Arc::make_mut(self.crls.get_or_insert_default());
-        for crl in crls {
-            by_issuer.push(crl.issuer(), crl.clone());
-        }
+        self.revocation.get_or_insert_default().add_crls(crls);
         self
+    }
+
+    /// Drops every CRL, with all that it revoked, and takes `crls` in their place. All other
+    /// settings and the remembered signatures stay, and clones keep the CRLs that they had.
+    ///
+    /// A status is demanded from then on, even if `crls` is empty. Nothing checks that the new
+    /// CRLs are the later ones. `examples/refresh.rs` shows a verifier that runs for months.
+    pub fn replace_crls(&mut self, crls: impl IntoIterator<Item = Crl>) {
+        self.revocation.get_or_insert_default().replace_crls(crls);
     }
 
     /// Adds to the acceptable certificate policies. They bind only where a policy is required.
@@ -149,7 +166,7 @@ impl Verifier {
     /// Demands that each of `permissions` [covers](Permission::covers) one in the certificate.
     #[must_use]
     pub fn with_permissions(mut self, permissions: impl IntoIterator<Item = Permission>) -> Self {
-        self.permissions.extend(permissions);
+        self.demands.permissions.extend(permissions);
         self
     }
 
@@ -186,25 +203,34 @@ impl Verifier {
 
     /// Finds a path that is valid at `time`, or gives the failure of the path that came closest.
     pub fn verify(&self, certificate: &Certificate, time: Time) -> Result<Verified, Rejection> {
-        let verified = path::Search::new(self, time).run(certificate)?;
-        if !self.permissions.is_empty() {
-            let held = certificate.permissions().unwrap_or_default();
-            if let Some(wanted) =
-                self.permissions.iter().find(|wanted| !held.iter().any(|one| wanted.covers(one)))
-            {
-                return Err(Rejection::new(
-                    certificate,
-                    Reason::MissingPermission { wanted: wanted.clone(), held },
-                ));
+        self.verify_within(&mut Budget::default(), certificate, &self.demands, time)
+    }
+
+    fn verify_within(
+        &self,
+        budget: &mut Budget,
+        certificate: &Certificate,
+        demands: &Demands,
+        time: Time,
+    ) -> Result<Verified, Rejection> {
+        let verified = path::Search::new(self, budget, time).run(certificate, demands)?;
+        if demands.permissions.is_empty() {
+            return Ok(verified);
+        }
+        let held = certificate.permissions().unwrap_or_default();
+        for wanted in &demands.permissions {
+            if !held.iter().any(|one| wanted.covers(one)) {
+                let reason = Reason::MissingPermission { wanted: wanted.clone(), held };
+                return Err(Rejection::new(certificate, reason));
             }
         }
         Ok(verified)
     }
 
+    /// Holds a CRL to the strict rules, and remembers the result.
     fn check_conformance(&self, crl: &Crl) -> strict::Checked {
         let mut found = self.conformance.lock().unwrap_or_else(PoisonError::into_inner);
-        // As with signatures, clones with other CRLs share this.
-        if found.len() >= 1 << 16 {
+        if found.len() >= MOST_REMEMBERED {
             found.clear();
         }
         found.entry(crl.fingerprint()).or_insert_with(|| strict::check_crl(crl)).clone()
@@ -219,8 +245,7 @@ impl Verifier {
         }
         let verdict = signed.verify(signer.public_key()?);
         let mut cache = cache();
-        // Clones given other intermediates share the cache, which must not grow without end.
-        if cache.len() >= 1 << 16 {
+        if cache.len() >= MOST_REMEMBERED {
             cache.clear();
         }
         cache.insert(key, verdict.clone());

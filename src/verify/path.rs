@@ -1,15 +1,17 @@
 //! A depth-first search from a certificate to a trust anchor.
 
-use std::collections::HashSet;
-
+use super::budget::{Budget, Cost, Task};
 use super::link::Link;
+use super::pool::Wanted;
 use super::{Demands, Reason, Rejection, Verified, Verifier, constraints, strict};
+use crate::x509::signed::Signed;
 use crate::{Certificate, Error, Name, Time, Warning, limits};
 
 /// A rejection, and how close its path came. The closest is the most useful one to report.
 struct Failure {
     rejection: Rejection,
-    closeness: (Stage, usize),
+    /// The stage, the number of good signatures, and how much the reason tells.
+    closeness: (Stage, usize, u8),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,39 +20,50 @@ enum Stage {
     AtAnchor,
 }
 
-/// Ranks failures with `signatures` good signatures behind them.
-fn failure(rejection: Rejection, stage: Stage, signatures: usize) -> Failure {
-    let detail = match rejection.reason() {
-        Reason::UnknownIssuer { .. } => 0,
-        Reason::WrongIssuer { .. } => 1,
-        Reason::BadSignature { .. } => 2,
-        _ => 3,
-    };
-    Failure { rejection, closeness: (stage, 4 * signatures + detail) }
+impl Failure {
+    /// Ranks a rejection with `signatures` good signatures behind it.
+    fn new(rejection: Rejection, stage: Stage, signatures: usize) -> Self {
+        let detail = match rejection.reason() {
+            Reason::UnknownIssuer { .. } => 0,
+            Reason::WrongIssuer { .. } => 1,
+            Reason::BadSignature { .. } => 2,
+            _ => 3,
+        };
+        Self { rejection, closeness: (stage, signatures, detail) }
+    }
 }
 
-/// Steps to charge for size. A key table is only hashed; names and extensions cost far more.
-pub(super) fn bulk(certificate: &Certificate) -> usize {
-    let key = certificate.key_der().len();
-    let names = certificate.issuer().weight() + certificate.subject().weight();
-    (key >> 19) + ((certificate.as_der().len() - key + names) >> 14)
+/// A certificate that may be an issuer.
+#[derive(Clone, Copy)]
+pub(super) struct Candidate<'a> {
+    pub(super) certificate: &'a Certificate,
+    is_anchor: bool,
 }
 
-/// Steps to charge for checking one signature by `signer`.
-pub(super) fn signature_steps(signer: &Certificate) -> usize {
-    signer.public_key().map_or(1, |key| key.algorithm().steps())
+/// What the issuers tried so far for one certificate have shown.
+struct Attempts {
+    closest: Failure,
+    /// A certificate with the key that made its signature.
+    signer: Option<Certificate>,
 }
 
-/// The state of one call of `Verifier::verify`, which the paths of CRL signers share.
+impl Attempts {
+    fn note(&mut self, failure: Failure) {
+        if failure.closeness > self.closest.closeness {
+            self.closest = failure;
+        }
+    }
+}
+
+/// The state of the search for one certificate's path, which the paths of CRL signers share.
 pub(super) struct Search<'a> {
     pub(super) verifier: &'a Verifier,
+    pub(super) budget: &'a mut Budget,
     pub(super) time: Time,
-    steps: usize,
     /// CRL signers whose own paths are being checked, outermost first.
     pub(super) crl_signers: Vec<Certificate>,
-    /// The fingerprints of each CRL and signer that have been tried together.
-    pub(super) crls_checked: HashSet<[[u8; 32]; 2]>,
-    pub(super) warnings: Vec<Warning>,
+    has_reached_anchor: bool,
+    warnings: Vec<Warning>,
 }
 
 /// What a path must end at and be valid for.
@@ -60,63 +73,94 @@ pub(super) struct Goal<'a> {
     pub(super) demands: &'a Demands,
 }
 
+impl Goal<'_> {
+    fn may_end_at(&self, anchor: &Certificate) -> bool {
+        self.anchor.is_none_or(|wanted| wanted == anchor)
+    }
+}
+
 impl<'a> Search<'a> {
-    pub(super) fn new(verifier: &'a Verifier, time: Time) -> Self {
+    pub(super) fn new(verifier: &'a Verifier, budget: &'a mut Budget, time: Time) -> Self {
         Self {
             verifier,
+            budget,
             time,
-            steps: 0,
             crl_signers: Vec::new(),
-            crls_checked: HashSet::new(),
+            has_reached_anchor: false,
             warnings: Vec::new(),
         }
     }
 
-    pub(super) fn run(mut self, certificate: &Certificate) -> Result<Verified, Rejection> {
-        let found = self.find(certificate, Goal { anchor: None, demands: &self.verifier.demands });
+    pub(super) fn run(
+        mut self,
+        certificate: &Certificate,
+        demands: &Demands,
+    ) -> Result<Verified, Rejection> {
+        self.budget.begin(certificate);
+        let found = self.find(certificate, Goal { anchor: None, demands });
         // Work cut short may have missed a CRL, so even a path that was found does not count.
-        if self.steps > limits::PATH_STEPS {
-            return Err(Rejection::new(certificate, Reason::TooMuchWork));
+        if let Some(reason) = self.budget.refusal() {
+            return Err(Rejection::new(certificate, reason));
         }
-        let path = found
-            .map_err(|no| if self.verifier.is_strict { strict::with_section(no) } else { no })?;
-        self.warn(match certificate.public_key() {
-            Ok(key) => {
-                key.algorithm().warning().filter(|warning| *warning == Warning::BrokenCipher)
+        if self.has_reached_anchor {
+            self.budget.refund();
+        }
+        let path = match found {
+            Ok(path) => path,
+            Err(rejection) if self.verifier.is_strict => {
+                return Err(strict::with_section(rejection));
             }
-            Err(error) => matches!(error, Error::WeakAlgorithm(_)).then_some(Warning::WeakKey),
-        });
+            Err(rejection) => return Err(rejection),
+        };
+        match certificate.public_key() {
+            Ok(key) if key.algorithm().warning() == Some(Warning::BrokenCipher) => {
+                self.warn(Warning::BrokenCipher);
+            }
+            Err(Error::WeakAlgorithm(_)) => self.warn(Warning::WeakKey),
+            _ => {}
+        }
         Ok(Verified { path, warnings: self.warnings })
     }
 
-    /// Counts work, and says whether it may be done.
-    pub(super) fn spend(&mut self, steps: usize) -> bool {
-        self.steps = self.steps.saturating_add(steps);
-        self.steps <= limits::PATH_STEPS
+    /// Pays for work on `certificate`, or rejects it.
+    pub(super) fn afford(
+        &mut self,
+        cost: Cost,
+        certificate: &Certificate,
+    ) -> Result<(), Rejection> {
+        if self.budget.spend(cost) {
+            Ok(())
+        } else {
+            Err(Rejection::new(certificate, Reason::TooMuchWork))
+        }
     }
 
-    pub(super) fn afford(&mut self, steps: usize, link: &Link) -> Result<(), Rejection> {
-        if self.spend(steps) { Ok(()) } else { Err(link.reject(Reason::TooMuchWork)) }
-    }
-
+    /// Notes that the verdict rests on a signature by `signer`, whose algorithm may be in doubt.
     pub(super) fn rely_on(&mut self, signer: &Certificate) {
-        self.warn(signer.public_key().ok().and_then(|key| key.algorithm().warning()));
+        if let Ok(key) = signer.public_key()
+            && let Some(warning) = key.algorithm().warning()
+        {
+            self.warn(warning);
+        }
     }
 
-    fn warn(&mut self, warning: Option<Warning>) {
-        self.warnings.extend(warning.filter(|warning| !self.warnings.contains(warning)));
+    fn warn(&mut self, warning: Warning) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
     }
 
+    /// A valid path from `certificate`, or the failure of the one that came closest.
     pub(super) fn find(
         &mut self,
         certificate: &Certificate,
         goal: Goal<'_>,
     ) -> Result<Vec<Certificate>, Rejection> {
+        self.afford(Cost::reading(certificate), certificate)?;
         let mut path = vec![Link::new(certificate)?];
         self.check_trusted(&path[0])?;
-        if self.verifier.anchors.named(certificate.subject()).any(|anchor| anchor == certificate)
-            && goal.anchor.is_none_or(|anchor| anchor == certificate)
-        {
+        if self.is_anchor(certificate)? && goal.may_end_at(certificate) {
+            self.has_reached_anchor = true;
             self.check_self_signature(&path)?;
             self.check_each(&path)?;
             self.check_demands(&path, goal.demands)?;
@@ -126,7 +170,19 @@ impl<'a> Search<'a> {
         Ok(path.into_iter().map(|link| link.certificate).collect())
     }
 
-    /// Trust does not need it, but whoever asks about a root wants it checked.
+    fn is_anchor(&mut self, certificate: &Certificate) -> Result<bool, Rejection> {
+        for group in self.verifier.anchors.named(certificate.subject()) {
+            let with_key = group.select(Wanted::Key(certificate.key_identity()));
+            self.afford(Cost::glances(with_key.len()), certificate)?;
+            if with_key.contains(certificate) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Checks an anchor's signature on itself. Trust does not need it, but whoever asks about a
+    /// root wants it checked.
     fn check_self_signature(&mut self, path: &[Link]) -> Result<(), Rejection> {
         let Link { certificate, extensions } = &path[0];
         let key_ids = extensions.authority_key_id.as_deref().zip(certificate.subject_key_id());
@@ -134,20 +190,25 @@ impl<'a> Search<'a> {
             return Ok(());
         }
         if let Err(Error::WeakAlgorithm(_)) = certificate.signed().algorithm() {
-            self.warn(Some(Warning::WeakSelfSignature));
+            self.warn(Warning::WeakSelfSignature);
             return Ok(());
         }
-        self.check_signature(path, certificate).map(|()| self.rely_on(certificate))
+        self.check_signature(path, certificate)?;
+        self.rely_on(certificate);
+        Ok(())
     }
 
     /// The anchors with trust settings that have the subject and key of `link`.
     fn restrictions_on(&mut self, link: &Link) -> Result<Vec<&'a Certificate>, Rejection> {
-        let anchors = self.verifier.restrictions.on_key_of(&link.certificate);
-        self.afford(anchors.iter().map(|anchor| bulk(anchor) + 1).sum(), link)?;
-        Ok(anchors
-            .iter()
-            .filter(|anchor| anchor.subject().matches(link.certificate.subject()))
-            .collect())
+        let mut found = Vec::new();
+        for anchor in self.verifier.restrictions.on_key_of(&link.certificate) {
+            let settings = anchor.trust_settings().map_or(0, |settings| settings.der.len());
+            self.afford(Cost::reading(anchor) + Cost::parsing(settings), &link.certificate)?;
+            if anchor.subject().matches(link.certificate.subject()) {
+                found.push(anchor);
+            }
+        }
+        Ok(found)
     }
 
     fn check_trusted(&mut self, link: &Link) -> Result<(), Rejection> {
@@ -155,84 +216,119 @@ impl<'a> Search<'a> {
         if rejected { Err(link.reject(Reason::Distrusted)) } else { Ok(()) }
     }
 
-    /// Certificates with this subject, and whether each is an anchor. A matching key id goes first.
-    pub(super) fn candidates(
-        &mut self,
-        subject: &Name,
-        key_id: Option<&[u8]>,
-    ) -> Vec<(&'a Certificate, bool)> {
+    /// The wanted certificates with this subject, anchors first. There are none without budget.
+    pub(super) fn candidates(&mut self, subject: &Name, wanted: Wanted<'_>) -> Vec<Candidate<'a>> {
         let Verifier { anchors, untrusted, .. } = self.verifier;
-        let others = untrusted.iter().flat_map(|pool| pool.named(subject)).map(|one| (one, false));
-        let all = anchors.named(subject).map(|one| (one, true)).chain(others);
-        let (mut likely, rest): (Vec<_>, Vec<_>) =
-            all.partition(|(one, _)| key_id.is_none() || one.subject_key_id() == key_id);
-        likely.extend(rest);
-        self.spend(likely.len() >> 10);
-        likely
+        let others = untrusted.iter().map(|pool| (pool, false));
+        let mut found = Vec::new();
+        for (pool, is_anchor) in [(anchors, true)].into_iter().chain(others) {
+            for group in pool.named(subject) {
+                let selected = group.select(wanted);
+                if !self.budget.spend(Cost::glances(selected.len())) {
+                    return Vec::new();
+                }
+                found.extend(
+                    selected.iter().map(|certificate| Candidate { certificate, is_anchor }),
+                );
+            }
+        }
+        found
     }
 
+    /// Looks for an issuer of the last certificate in `path`, and so on upwards.
     /// On success `path` runs to an anchor; on failure it is as it was.
     fn extend(&mut self, path: &mut Vec<Link>, goal: Goal<'_>) -> Result<(), Failure> {
         let depth = path.len() - 1;
         let top = path[depth].certificate.clone();
-        let reject = |reason| failure(Rejection::new(&top, reason), Stage::Building, depth);
+        let reject = |reason| Failure::new(Rejection::new(&top, reason), Stage::Building, depth);
         top.signed().algorithm().map_err(|error| reject(Reason::SignatureAlgorithm(error)))?;
         if path.len() == limits::PATH_LENGTH {
             return Err(reject(Reason::TooMuchWork));
         }
-        let mut best = reject(Reason::UnknownIssuer { issuer: top.issuer().clone() });
-        let key_id = path[depth].extensions.authority_key_id.as_deref();
-        for (issuer, is_anchor) in self.candidates(top.issuer(), key_id) {
-            if !self.spend(signature_steps(issuer) + bulk(&top) + bulk(issuer)) {
+        let closest = reject(Reason::UnknownIssuer { issuer: top.issuer().clone() });
+        let mut attempts = Attempts { closest, signer: None };
+
+        let key_id = path[depth].extensions.authority_key_id.clone();
+        if let Some(key_id) = &key_id {
+            let likely = self.candidates(top.issuer(), Wanted::KeyId(key_id));
+            if self.try_issuers(path, likely, goal, &mut attempts) {
+                return Ok(());
+            }
+        }
+
+        // A key identifier is only a hint, so the others are tried too. But once a key is known
+        // to have made the signature, certificates with other keys need not be.
+        let is_root = top.is_self_issued() && self.check_signature(path, &top).is_ok();
+        let signer = if is_root { Some(&top) } else { attempts.signer.as_ref() };
+        let wanted = signer.map_or(Wanted::All, |signer| Wanted::Key(signer.key_identity()));
+        let mut others = self.candidates(top.issuer(), wanted);
+        if key_id.is_some() {
+            others.retain(|other| other.certificate.subject_key_id() != key_id.as_deref());
+        }
+        if self.try_issuers(path, others, goal, &mut attempts) {
+            return Ok(());
+        }
+        if is_root {
+            attempts.note(reject(Reason::UntrustedRoot));
+        }
+        Err(attempts.closest)
+    }
+
+    /// Whether one of `candidates` leads to an anchor. If so, `path` then runs there.
+    fn try_issuers(
+        &mut self,
+        path: &mut Vec<Link>,
+        candidates: Vec<Candidate<'_>>,
+        goal: Goal<'_>,
+        attempts: &mut Attempts,
+    ) -> bool {
+        let length = path.len();
+        let reading_top = Cost::reading(&path[length - 1].certificate);
+        for candidate in candidates {
+            let issuer = candidate.certificate;
+            if !self.budget.spend(Cost::attempt() + reading_top + Cost::reading(issuer)) {
                 break;
             }
             let repeats = |link: &Link| {
                 link.certificate.key_der() == issuer.key_der()
                     && link.certificate.subject().matches(issuer.subject())
             };
-            let passed_over = if is_anchor {
-                goal.anchor.is_some_and(|anchor| anchor != issuer)
+            let is_passed_over = if candidate.is_anchor {
+                !goal.may_end_at(issuer)
             } else {
                 path.iter().any(repeats)
             };
-            if passed_over {
+            if is_passed_over {
                 continue;
             }
-            match self.try_issuer(path, issuer, is_anchor, goal) {
-                Ok(()) => return Ok(()),
-                Err(failure) if failure.closeness > best.closeness => best = failure,
-                Err(_) => {}
+            if let Err(rejection) = self.check_signature(path, issuer) {
+                attempts.note(Failure::new(rejection, Stage::Building, length - 1));
+                continue;
             }
-            path.truncate(depth + 1);
+            attempts.signer = Some(issuer.clone());
+            match self.continue_through(path, candidate, goal) {
+                Ok(()) => return true,
+                Err(failure) => attempts.note(failure),
+            }
+            path.truncate(length);
         }
-        let untrusted_root = reject(Reason::UntrustedRoot);
-        let is_root = || {
-            top.is_self_issued()
-                && top.public_key().is_ok_and(|key| top.check_signature(key).is_ok())
-        };
-        Err(if untrusted_root.closeness > best.closeness && is_root() {
-            untrusted_root
-        } else {
-            best
-        })
+        false
     }
 
-    fn try_issuer(
+    /// Adds to `path` an issuer whose signature holds, and goes on to an anchor.
+    fn continue_through(
         &mut self,
         path: &mut Vec<Link>,
-        issuer: &Certificate,
-        is_anchor: bool,
+        Candidate { certificate, is_anchor }: Candidate<'_>,
         goal: Goal<'_>,
     ) -> Result<(), Failure> {
-        let depth = path.len();
-        self.check_signature(path, issuer)
-            .map_err(|rejection| failure(rejection, Stage::Building, depth - 1))?;
+        self.has_reached_anchor |= is_anchor;
+        let signatures = path.len();
         let stage = if is_anchor { Stage::AtAnchor } else { Stage::Building };
-        let at_issuer = |rejection| failure(rejection, stage, depth);
-        let link = Link::new(issuer).map_err(at_issuer)?;
-        self.check_trusted(&link)
-            .and_then(|()| link.check_may_issue(is_anchor))
-            .map_err(at_issuer)?;
+        let at_issuer = |rejection| Failure::new(rejection, stage, signatures);
+        let link = Link::new(certificate).map_err(at_issuer)?;
+        self.check_trusted(&link).map_err(at_issuer)?;
+        link.check_may_issue(is_anchor).map_err(at_issuer)?;
         path.push(link);
         if is_anchor {
             self.validate(path, goal).map_err(at_issuer)
@@ -241,47 +337,61 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn check_signature(&self, path: &[Link], issuer: &Certificate) -> Result<(), Rejection> {
+    /// Checks that `issuer` signed the last certificate in `path`.
+    fn check_signature(&mut self, path: &[Link], issuer: &Certificate) -> Result<(), Rejection> {
         let subject = &path[path.len() - 1];
-        subject
-            .certificate
-            .signed()
-            .algorithm()
-            .map_err(|error| subject.reject(Reason::SignatureAlgorithm(error)))?;
-        let verdict = issuer.public_key().and_then(|key| match path.len() {
-            1 => subject.certificate.check_signature(key),
-            _ => self.verifier.check_remembered(subject.certificate.signed(), issuer),
-        });
-        verdict.map_err(|error| {
-            let name = issuer.subject().clone();
-            match (&subject.extensions.authority_key_id, issuer.subject_key_id(), error) {
-                (Some(wanted), Some(found), _) if wanted != found => {
-                    subject.reject(Reason::WrongIssuer {
-                        issuer: name,
-                        wanted: wanted.clone(),
-                        found: found.to_vec(),
-                    })
-                }
-                (_, _, Error::BadSignature) => {
-                    subject.reject(Reason::BadSignature { issuer: name })
-                }
-                (_, _, error) => Rejection::new(issuer, Reason::Key(error)),
-            }
+        let signed = subject.certificate.signed();
+        signed.algorithm().map_err(|error| subject.reject(Reason::SignatureAlgorithm(error)))?;
+        // The certificate that was asked about seldom comes again, and would crowd out those that do.
+        let cost = Cost::signature_by(issuer);
+        let is_asked_about = path.len() == 1 && self.crl_signers.is_empty();
+        let is_paid = if is_asked_about {
+            self.budget.spend_on_own_signature(cost)
+        } else {
+            self.budget.spend_once(signature_task(signed, issuer), cost)
+        };
+        if !is_paid {
+            return Err(subject.reject(Reason::TooMuchWork));
+        }
+        let verdict = if is_asked_about {
+            issuer.public_key().and_then(|key| signed.verify(key))
+        } else {
+            self.verifier.check_remembered(signed, issuer)
+        };
+        let Err(error) = verdict else { return Ok(()) };
+        self.budget.write_off(cost);
+
+        let name = issuer.subject().clone();
+        if let Some(wanted) = &subject.extensions.authority_key_id
+            && let Some(found) = issuer.subject_key_id()
+            && wanted != found
+        {
+            let reason =
+                Reason::WrongIssuer { issuer: name, wanted: wanted.clone(), found: found.to_vec() };
+            return Err(subject.reject(reason));
+        }
+        Err(match error {
+            Error::BadSignature => subject.reject(Reason::BadSignature { issuer: name }),
+            error => Rejection::new(issuer, Reason::Key(error)),
         })
     }
 
+    /// What must hold of each certificate in itself.
     fn check_each(&mut self, path: &[Link]) -> Result<(), Rejection> {
         // Each path through a certificate reads it again.
-        let size: usize = path.iter().map(|link| bulk(&link.certificate)).sum();
-        self.afford(size, &path[0])?;
+        let reading = path.iter().map(|link| Cost::reading(&link.certificate)).sum();
+        self.afford(reading, &path[0].certificate)?;
         if self.verifier.is_strict {
-            self.afford(
-                size + path.iter().map(|link| signature_steps(&link.certificate)).sum::<usize>(),
-                &path[0],
-            )?;
+            // Only a certificate that signed itself may lack a key identifier, and that is checked.
+            let lacking = path.iter().filter(|link| link.extensions.authority_key_id.is_none());
+            let signatures = lacking.map(|link| Cost::signature_by(&link.certificate)).sum();
+            self.afford(reading + signatures, &path[0].certificate)?;
             strict::check_path(path)?;
         }
-        path.iter().try_for_each(|link| link.check(self.time))
+        for link in path {
+            link.check(self.time)?;
+        }
+        Ok(())
     }
 
     fn check_demands(&mut self, path: &[Link], demands: &Demands) -> Result<(), Rejection> {
@@ -292,7 +402,9 @@ impl<'a> Search<'a> {
         }
         for purpose in &demands.purposes {
             purpose.check_leaf(&path[0])?;
-            path[1..].iter().try_for_each(|issuer| purpose.check_issuer(issuer))?;
+            for issuer in &path[1..] {
+                purpose.check_issuer(issuer)?;
+            }
             for link in path {
                 let mut settings =
                     self.restrictions_on(link)?.into_iter().filter_map(Certificate::trust_settings);
@@ -301,21 +413,32 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        demands.host.iter().try_for_each(|host| host.check(&path[0]))
+        if let Some(host) = &demands.host {
+            host.check(&path[0])?;
+        }
+        Ok(())
     }
 
     /// The checks on a path whose signatures hold.
     fn validate(&mut self, path: &[Link], goal: Goal<'_>) -> Result<(), Rejection> {
         self.check_each(path)?;
-        self.afford(constraints::cost(path), &path[0])?;
+        self.afford(constraints::cost(path), &path[0].certificate)?;
         constraints::check(path, &goal.demands.policy)?;
         self.check_demands(path, goal.demands)?;
-        if let Some(crls) = &self.verifier.crls {
-            (0..path.len() - 1)
-                .rev()
-                .try_for_each(|index| self.check_status(&path[index..], crls))?;
+        if let Some(sources) = &self.verifier.revocation {
+            // From the top, so that a revoked CA is reported and not what it issued.
+            for index in (0..path.len() - 1).rev() {
+                self.check_status(&path[index..], sources)?;
+            }
         }
-        path[1..].iter().for_each(|issuer| self.rely_on(&issuer.certificate));
+        for issuer in &path[1..] {
+            self.rely_on(&issuer.certificate);
+        }
         Ok(())
     }
+}
+
+/// Names the check of a signature that the verifier remembers.
+pub(super) fn signature_task(signed: &Signed, signer: &Certificate) -> Task {
+    Task::Signature { signed: signed.fingerprint(), signer: signer.fingerprint() }
 }

@@ -1,52 +1,119 @@
-//! Certificates and CRLs, indexed by name.
+//! Certificates, and anything else that has a name, indexed by it.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
 
 use crate::x509::name::NameKey;
 use crate::{Certificate, Name, limits};
 
-#[derive(Clone)]
-pub(super) struct ByName<T> {
-    prepared: HashMap<NameKey, Vec<T>>,
+/// Groups of items whose names match.
+pub(super) struct ByName<G> {
+    groups: Vec<G>,
+    prepared: HashMap<NameKey, usize>,
     /// What came after [`limits::INDEXED_NAME_BYTES`], and is found by its exact bytes alone.
-    verbatim: HashMap<Name, Vec<T>>,
-    weight: usize,
+    verbatim: HashMap<Name, usize>,
 }
 
-impl<T> Default for ByName<T> {
-    fn default() -> Self {
-        Self { prepared: HashMap::new(), verbatim: HashMap::new(), weight: 0 }
-    }
-}
-
-impl<T> ByName<T> {
-    pub(super) fn push(&mut self, name: &Name, value: T) {
-        self.weight = self.weight.saturating_add(name.weight());
-        let one = || Vec::with_capacity(1);
-        if self.weight <= limits::INDEXED_NAME_BYTES {
-            self.prepared.entry(name.key()).or_insert_with(one).push(value);
-        } else {
-            self.verbatim.entry(name.clone()).or_insert_with(one).push(value);
+impl<G> ByName<G> {
+    /// Sorts `items` by their names, and makes each group with `group`. Their order is kept.
+    pub(super) fn new<'a, T>(
+        items: impl IntoIterator<Item = (&'a Name, T)>,
+        group: impl FnMut(Vec<T>) -> G,
+    ) -> Self {
+        let mut members: Vec<Vec<T>> = Vec::new();
+        let mut prepared = HashMap::new();
+        let mut verbatim = HashMap::new();
+        // A spelling is prepared, and counts towards the limit, only once.
+        let mut spellings = HashMap::new();
+        let mut weight = 0usize;
+        for (name, item) in items {
+            let next = members.len();
+            let place = *spellings.entry(name.as_der()).or_insert_with(|| {
+                weight = weight.saturating_add(name.weight());
+                if weight <= limits::INDEXED_NAME_BYTES {
+                    *prepared.entry(name.key()).or_insert(next)
+                } else {
+                    *verbatim.entry(name.clone()).or_insert(next)
+                }
+            });
+            match members.get_mut(place) {
+                Some(namesakes) => namesakes.push(item),
+                None => members.push(vec![item]),
+            }
         }
+        Self { groups: members.into_iter().map(group).collect(), prepared, verbatim }
     }
 
-    pub(super) fn named<'a>(&'a self, name: &Name) -> impl Iterator<Item = &'a T> + use<'a, T> {
-        self.prepared.get(&name.key()).into_iter().chain(self.verbatim.get(name)).flatten()
+    /// The group with this name. There are two if it came both before the limit and after.
+    pub(super) fn named<'a>(&'a self, name: &Name) -> impl Iterator<Item = &'a G> + use<'a, G> {
+        let places = self.prepared.get(&name.key()).into_iter().chain(self.verbatim.get(name));
+        places.map(|&place| &self.groups[place])
+    }
+
+    pub(super) fn groups(&self) -> &[G] {
+        &self.groups
     }
 }
 
-pub(super) type Pool = ByName<Certificate>;
+/// Which of the certificates with one subject are wanted.
+#[derive(Clone, Copy)]
+pub(super) enum Wanted<'a> {
+    All,
+    KeyId(&'a [u8]),
+    /// Those with this [identity](Certificate::key_identity).
+    Key([u8; 32]),
+}
+
+/// Certificates with one subject. The indexes are made when first needed.
+pub(super) struct Namesakes {
+    all: Vec<Certificate>,
+    by_key_id: OnceLock<HashMap<Vec<u8>, Vec<Certificate>>>,
+    by_key: OnceLock<HashMap<[u8; 32], Vec<Certificate>>>,
+}
+
+impl Namesakes {
+    fn new(all: Vec<Certificate>) -> Self {
+        Self { all, by_key_id: OnceLock::new(), by_key: OnceLock::new() }
+    }
+
+    fn index<K: Eq + std::hash::Hash>(
+        &self,
+        key_of: impl Fn(&Certificate) -> Option<K>,
+    ) -> HashMap<K, Vec<Certificate>> {
+        let mut index: HashMap<K, Vec<Certificate>> = HashMap::new();
+        for certificate in &self.all {
+            if let Some(key) = key_of(certificate) {
+                index.entry(key).or_default().push(certificate.clone());
+            }
+        }
+        index
+    }
+
+    pub(super) fn select(&self, wanted: Wanted<'_>) -> &[Certificate] {
+        let found = match wanted {
+            Wanted::All => Some(&self.all),
+            Wanted::KeyId(key_id) => {
+                let make = || self.index(|one| one.subject_key_id().map(<[u8]>::to_vec));
+                self.by_key_id.get_or_init(make).get(key_id)
+            }
+            Wanted::Key(key) => {
+                let make = || self.index(|one| Some(one.key_identity()));
+                self.by_key.get_or_init(make).get(&key)
+            }
+        };
+        found.map_or(&[], Vec::as_slice)
+    }
+}
+
+/// Certificates by subject, each once.
+pub(super) type Pool = ByName<Namesakes>;
 
 impl FromIterator<Certificate> for Pool {
     fn from_iter<I: IntoIterator<Item = Certificate>>(certificates: I) -> Self {
-        let mut pool = Self::default();
         let mut seen = HashSet::new();
-        for certificate in certificates {
-            if seen.insert(certificate.fingerprint()) {
-                pool.push(certificate.subject(), certificate.clone());
-            }
-        }
-        pool
+        let distinct: Vec<_> =
+            certificates.into_iter().filter(|one| seen.insert(one.fingerprint())).collect();
+        Self::new(distinct.iter().map(|one| (one.subject(), one.clone())), Namesakes::new)
     }
 }
 
@@ -63,7 +130,10 @@ impl Restrictions {
 
     /// Those with the key of `certificate`.
     pub(super) fn on_key_of(&self, certificate: &Certificate) -> &[Certificate] {
-        let found = (!self.0.is_empty()).then(|| self.0.get(&certificate.key_identity()));
-        found.flatten().map_or(&[], Vec::as_slice)
+        // Most stores have no settings, and a large key is slow to hash.
+        if self.0.is_empty() {
+            return &[];
+        }
+        self.0.get(&certificate.key_identity()).map_or(&[], Vec::as_slice)
     }
 }

@@ -235,6 +235,12 @@ pub enum Reason {
         /// The rule, in words.
         rule: String,
     },
+    /// It got no verdict, as those before it in its file used up [`limits::SHARED_STEPS`].
+    #[error(
+        "was not checked: the certificates in its file are over the limit of {} shared steps; verify it alone, or split the file",
+        limits::SHARED_STEPS
+    )]
+    TooMuchWorkInFile,
 }
 
 impl Reason {
@@ -262,7 +268,7 @@ impl Reason {
             Self::NoStatus { .. } => "no-status",
             Self::Profile(_) => "profile",
             Self::MissingPermission { .. } => "missing-permission",
-            Self::TooMuchWork => "too-much-work",
+            Self::TooMuchWork | Self::TooMuchWorkInFile => "too-much-work",
             Self::Purpose { .. } => "purpose",
             Self::Host { .. } => "host",
             Self::Depth { .. } => "depth",

@@ -8,6 +8,7 @@ use const_oid::db::{rfc5280, rfc5912};
 use sha2::{Digest, Sha256};
 
 use super::extensions::Extensions;
+use super::general_name::GeneralName;
 use super::signed::{Layout, Signed};
 use super::trust::TrustSettings;
 use super::{Extension, Name, Permission, Serial};
@@ -221,6 +222,16 @@ impl Certificate {
 
     pub(crate) fn read_extensions(&self) -> Result<Extensions> {
         Extensions::read(&self.extensions())
+    }
+
+    /// Its issuerAltName. One that cannot be read names nothing, as only a CRL's scope rests on it.
+    pub(crate) fn issuer_alternative_names(&self) -> Vec<GeneralName> {
+        let all = self.extensions();
+        let Some(found) = all.iter().find(|one| one.id == rfc5280::ID_CE_ISSUER_ALT_NAME) else {
+            return Vec::new();
+        };
+        let list = found.inner(tag::SEQUENCE, "issuerAltName");
+        list.and_then(|list| list.list(GeneralName::read)).unwrap_or_default()
     }
 
     pub(crate) fn signed(&self) -> &Signed {

@@ -48,12 +48,21 @@ pub(crate) struct Body {
 pub(crate) struct Scope {
     /// Equal for CRLs of one scope.
     pub(crate) der: Vec<u8>,
-    pub(crate) name: Option<PointName>,
+    /// The [weight](PointName::weight) of its name, if it has one.
+    pub(crate) name_weight: Option<usize>,
     pub(crate) only_users: bool,
     pub(crate) only_cas: bool,
     pub(crate) only_reasons: Option<u16>,
     pub(crate) indirect: bool,
     pub(crate) only_attributes: bool,
+}
+
+impl Scope {
+    /// The distribution point that it is for. This is read anew, as names take much room once read.
+    pub(crate) fn name(&self) -> Option<PointName> {
+        let scope = Element::whole(&self.der, tag::SEQUENCE, "issuingDistributionPoint").ok()?;
+        PointName::read(&mut scope.children()).ok()?
+    }
 }
 
 /// Offsets and not copies, as a CRL can have millions.
@@ -128,7 +137,8 @@ impl Body {
                 let mut fields = extension.inner(tag::SEQUENCE, FIELD)?.children();
                 self.scope = Scope {
                     der: extension.value().to_vec(),
-                    name: PointName::read(&mut fields)?,
+                    name_weight: PointName::read(&mut fields)?
+                        .map(|name| name.weight(&self.issuer)),
                     only_users: fields.flag(tag::primitive(1), FIELD)?,
                     only_cas: fields.flag(tag::primitive(2), FIELD)?,
                     only_reasons: fields
@@ -194,7 +204,9 @@ impl Crl {
     pub(crate) fn from_vec(der: Vec<u8>) -> Result<Self> {
         Error::check_limit("bytes in one CRL", limits::INPUT_BYTES, der.len())?;
         let (mut body, layout) = Layout::read(&der, "the CRL", Body::read)?;
-        body.entries.sort_unstable_by_key(|entry| (entry.serial(&der), entry.issuer_offset));
+        body.entries.sort_unstable_by_key(|entry| {
+            (entry.serial(&der), entry.issuer_offset, entry.reason as u8)
+        });
         // Repeats would only make a lookup slow.
         body.entries.dedup_by_key(|entry| (entry.serial(&der), entry.issuer_offset, entry.reason));
         Ok(Self(Arc::new((Signed::new(der, layout), body))))
@@ -273,28 +285,61 @@ impl Crl {
         &self.0.1
     }
 
-    /// The entry for the certificate with this issuer and serial. It checks neither the signature,
-    /// the dates nor the scope, so `None` does not show that a certificate is good.
+    /// The serial of each entry, without a copy.
+    pub(crate) fn serials(&self) -> impl Iterator<Item = &[u8]> {
+        self.body().entries.iter().map(|entry| entry.serial(self.as_der()))
+    }
+
+    /// The entry for the certificate with this issuer and serial; of several, the gravest. It checks
+    /// neither the signature, the dates nor the scope, so `None` does not show that a certificate is good.
     pub fn find(&self, issuer: &Name, serial: &Serial) -> Option<Revocation> {
+        self.find_weighing(issuer, serial, &mut 0)
+    }
+
+    /// As [`find`](Self::find). It adds to `weight` that of the issuers' names which it had to read.
+    pub(crate) fn find_weighing(
+        &self,
+        issuer: &Name,
+        serial: &Serial,
+        weight: &mut usize,
+    ) -> Option<Revocation> {
+        // Past any sane amount of other issuers' names, an entry is taken to apply.
+        let most_weight = *weight + 4 * limits::FIELD_BYTES;
         let der = self.as_der();
         let entries = &self.body().entries;
         let first = entries.partition_point(|entry| entry.serial(der) < serial.as_bytes());
-        let mut weight = 0;
-        let mut names_it = |name: &GeneralName| {
-            weight += 64 + name.weight();
-            // Past any sane amount of other issuers' names, the entry is taken to apply.
-            weight > 4 * limits::FIELD_BYTES
-                || matches!(name, GeneralName::Directory(name) if name.matches(issuer))
-        };
-        let is_issuer = |entry: &&Entry| match entry.issuer_offset {
-            0 => self.issuer().matches(issuer),
-            offset => (Reader::at(der, offset as usize).next("certificateIssuer"))
-                .and_then(|names| names.list(GeneralName::read))
-                .is_ok_and(|names| names.iter().any(&mut names_it)),
-        };
-        let mut same_serial =
+        let same_serial =
             entries[first..].iter().take_while(|entry| entry.serial(der) == serial.as_bytes());
-        same_serial.find(is_issuer).map(|entry| entry.revocation(der))
+        let mut found: Option<&Entry> = None;
+        for entry in same_serial {
+            if !(*weight > most_weight || self.is_about(entry, issuer, weight)) {
+                continue;
+            }
+            if entry.reason.is_final() {
+                return Some(entry.revocation(der));
+            }
+            if found.is_none() || entry.reason == RevocationReason::CertificateHold {
+                found = Some(entry);
+            }
+        }
+        found.map(|entry| entry.revocation(der))
+    }
+
+    /// Whether `entry` is about a certificate from `issuer`.
+    fn is_about(&self, entry: &Entry, issuer: &Name, weight: &mut usize) -> bool {
+        /// Reading a name takes as long as matching this many bytes.
+        const WEIGHT_OF_READING: usize = 64;
+        if entry.issuer_offset == 0 {
+            return self.issuer().matches(issuer);
+        }
+        let list =
+            Reader::at(self.as_der(), entry.issuer_offset as usize).next("certificateIssuer");
+        // Reading the CRL has checked this list, so nothing is lost to the default.
+        let names = list.and_then(|list| list.list(GeneralName::read)).unwrap_or_default();
+        *weight += names.iter().map(|name| WEIGHT_OF_READING + name.weight()).sum::<usize>();
+        names
+            .iter()
+            .any(|name| matches!(name, GeneralName::Directory(name) if name.matches(issuer)))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Certificates and CRLs: read as others wrote them, written as strict DER.
 
 mod certificate;
-mod crl;
+pub(crate) mod crl;
 mod describe;
 pub(crate) mod extensions;
 mod fields;

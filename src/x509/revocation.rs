@@ -51,6 +51,11 @@ const REASONS: [(RevocationReason, &str); 10] = [
 ];
 
 impl RevocationReason {
+    /// Whether it revokes for good, so that no later CRL can lift it.
+    pub(crate) fn is_final(self) -> bool {
+        !matches!(self, Self::CertificateHold | Self::RemoveFromCrl)
+    }
+
     /// A code that RFC 5280 does not define still revokes.
     pub(super) fn from_code(code: u32) -> Self {
         REASONS

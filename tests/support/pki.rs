@@ -115,6 +115,18 @@ impl Entity {
         updates: [&str; 2],
         entries: &[(&Self, u8)],
     ) -> Crl {
+        let delta = delta_of.map_or(Vec::new(), |base| extension("2.5.29.27", true, &[2, 1, base]));
+        Crl::from_der(&self.crl_with(number, &delta, updates, entries)).unwrap()
+    }
+
+    /// The encoding of a CRL that has `extensions` after its number.
+    pub fn crl_with(
+        &self,
+        number: u8,
+        extensions: &[u8],
+        updates: [&str; 2],
+        entries: &[(&Self, u8)],
+    ) -> Vec<u8> {
         let entry = |(subject, reason): &(&Self, u8)| {
             sequence(&[
                 &tlv(2, &subject.serial),
@@ -127,17 +139,19 @@ impl Entity {
         } else {
             tlv(0x30, &entries.iter().flat_map(entry).collect::<Vec<_>>())
         };
-        let delta = delta_of.map_or(Vec::new(), |base| extension("2.5.29.27", true, &[2, 1, base]));
-        let extensions =
-            tlv(0xa0, &sequence(&[&extension("2.5.29.20", false, &[2, 1, number]), &delta]));
-        Crl::from_der(&self.sign(&sequence(&[
+        let number = extension("2.5.29.20", false, &[2, 1, number]);
+        self.sign(&sequence(&[
             &[2, 1, 1],
             &algorithm(),
             &self.name,
             &updates.map(asn1_time).concat(),
             &entries,
-            &extensions,
-        ])))
-        .unwrap()
+            &tlv(0xa0, &sequence(&[&number, extensions])),
+        ]))
     }
+}
+
+/// An issuingDistributionPoint with these GeneralNames.
+pub fn scope(names: &[u8]) -> Vec<u8> {
+    extension("2.5.29.28", true, &sequence(&[&tlv(0xa0, &tlv(0xa0, names))]))
 }

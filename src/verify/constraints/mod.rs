@@ -4,12 +4,13 @@ mod names;
 mod policies;
 mod subtree;
 
+use super::budget::Cost;
 pub(crate) use super::link::Link;
 use super::{Reason, Rejection};
 pub(crate) use policies::PolicyInputs;
 
-/// Steps to charge for checking a path.
-pub(super) fn cost(path: &[Link]) -> usize {
+/// The work of [`check`] on this path.
+pub(super) fn cost(path: &[Link]) -> Cost {
     names::cost(path) + policies::cost(path)
 }
 

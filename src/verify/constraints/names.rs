@@ -3,6 +3,7 @@
 use super::Link;
 use super::subtree::{Form, Place, Subtree};
 use crate::Error;
+use crate::verify::budget::Cost;
 use crate::verify::rejection::list;
 use crate::verify::{Reason, Rejection};
 use crate::x509::general_name::GeneralName;
@@ -76,25 +77,28 @@ fn names_of(link: &Link) -> Vec<GeneralName> {
 }
 
 /// Each name is read once, and compared with each constraint above it.
-pub(super) fn cost(path: &[Link]) -> usize {
+pub(super) fn cost(path: &[Link]) -> Cost {
+    /// No attribute with an e-mail address is shorter, and each such address is a name too.
+    const LEAST_ADDRESS_BYTES: usize = 16;
+    /// A long constraint counts as one more comparison for each so many bytes.
+    const BYTES_PER_COMPARISON: usize = 256;
     let mut comparisons_for_a_name = 0usize;
-    let mut work = 0usize;
+    let mut cost = Cost::default();
     for link in path.iter().rev() {
         if comparisons_for_a_name > 0 {
             let subject = link.certificate.subject();
             let names = &link.extensions.alternative_names;
-            let count = 1 + subject.as_der().len() / 16 + names.len();
+            let count = 1 + subject.as_der().len() / LEAST_ADDRESS_BYTES + names.len();
             let weight = subject.weight() + names.iter().map(GeneralName::weight).sum::<usize>();
-            work = work
-                .saturating_add(count.saturating_mul(comparisons_for_a_name))
-                .saturating_add(2 * weight);
+            cost += Cost::comparisons(count.saturating_mul(comparisons_for_a_name));
+            cost += Cost::parsing(weight);
         }
         for weight in bases(link).map(GeneralName::weight) {
-            comparisons_for_a_name += 1 + weight / 256;
-            work = work.saturating_add(2 * weight);
+            comparisons_for_a_name += 1 + weight / BYTES_PER_COMPARISON;
+            cost += Cost::parsing(weight);
         }
     }
-    work >> 15
+    cost
 }
 
 /// `path` starts with the certificate and ends with its anchor, whose constraints count too.

@@ -9,6 +9,7 @@ use const_oid::db::rfc5280::ANY_POLICY;
 
 use super::Link;
 use crate::Oid;
+use crate::verify::budget::Cost;
 use crate::verify::rejection::list;
 use crate::verify::{Reason, Rejection};
 
@@ -88,9 +89,9 @@ impl<'a> Level<'a> {
     }
 }
 
-pub(super) fn cost(path: &[Link]) -> usize {
+pub(super) fn cost(path: &[Link]) -> Cost {
     let size = |link: &Link| link.extensions.policies.len() + link.extensions.policy_mappings.len();
-    path.iter().map(size).sum::<usize>() / 1024
+    Cost::policies(path.iter().map(size).sum())
 }
 
 /// `path` starts with the certificate, and does not have the anchor.

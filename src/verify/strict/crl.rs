@@ -4,7 +4,6 @@ use const_oid::db::rfc5280 as id;
 
 use super::{Checked, Section};
 use crate::encoding::ber::{Element, tag};
-use crate::x509::extensions::DistributionPoint;
 use crate::x509::general_name::GeneralName;
 use crate::{Certificate, Crl, Extension};
 
@@ -163,7 +162,7 @@ pub(in crate::verify) fn check_crl_use(
     crl: &Crl,
     signer: &Certificate,
     certificate: &Certificate,
-    point: &DistributionPoint,
+    crl_issuers: &[GeneralName],
 ) -> Checked {
     Section("4.1.2.6").require(
         crl.issuer() == signer.subject(),
@@ -177,7 +176,7 @@ pub(in crate::verify) fn check_crl_use(
     let is_as_named =
         |name: &GeneralName| matches!(name, GeneralName::Directory(name) if name == crl.issuer());
     Section("4.2.1.13").require(
-        point.crl_issuers.iter().all(is_as_named),
+        crl_issuers.iter().all(is_as_named),
         "the issuer must be encoded as in cRLIssuer",
     )?;
     let scope = &crl.body().scope;

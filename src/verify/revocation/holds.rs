@@ -1,0 +1,152 @@
+//! Whether a hold stands. Only a later CRL from the key that placed it lifts it, until that key's
+//! CRLs have all expired; then any later one does.
+//! The key that issued the certificate also lifts a hold in a CRL that names no key.
+
+use std::collections::HashSet;
+
+use super::current::{Statement, is_current};
+use super::index::has_expired;
+use super::points::Cover;
+use super::{Findings, Listing};
+use crate::verify::Rejection;
+use crate::verify::budget::Cost;
+use crate::verify::link::Link;
+use crate::verify::path::Search;
+use crate::verify::pool::Wanted;
+use crate::{Certificate, Crl, RevocationReason};
+
+/// The bit of certificateHold in ReasonFlags.
+const HOLD: u16 = 1 << 6;
+
+/// Numbers order only the CRLs of one scope.
+fn is_later(crl: &Crl, other: &Crl) -> bool {
+    if crl.this_update() != other.this_update() {
+        return crl.this_update() > other.this_update();
+    }
+    crl.body().scope.der == other.body().scope.der && crl.body().number > other.body().number
+}
+
+/// Whether the CRL would list a hold, and does not.
+fn is_clear(cover: Cover<'_>, statement: &Statement<'_>) -> bool {
+    let entry = statement.entry.as_ref();
+    cover.reasons & HOLD != 0
+        && entry.is_none_or(|entry| entry.reason == RevocationReason::RemoveFromCrl)
+}
+
+/// A current CRL that lists no hold.
+struct Release<'a> {
+    crl: &'a Crl,
+    signer: Certificate,
+    /// Whether a certificate has its signer's name and another key.
+    has_rival: bool,
+    /// Whether such a certificate has its signer's key identifier too.
+    shares_key_id: bool,
+    /// Whether its signer's key issued the certificate.
+    is_by_issuing_key: bool,
+}
+
+impl Release<'_> {
+    /// Whether `crl` can be put down to the same signer. This spares a check of the signature on
+    /// each outdated CRL that has a hold.
+    fn is_by_signer_of(&self, crl: &Crl) -> bool {
+        if !self.crl.issuer().matches(crl.issuer()) {
+            return false;
+        }
+        match crl.body().key_id.as_deref() {
+            _ if !self.has_rival => true,
+            None => self.is_by_issuing_key,
+            named => named == self.signer.subject_key_id() && !self.shares_key_id,
+        }
+    }
+}
+
+impl Search<'_> {
+    /// A hold on the first certificate of `path` that is properly signed, and not lifted.
+    pub(super) fn standing_hold<'f, 'l>(
+        &mut self,
+        findings: &'f Findings<'l>,
+        path: &[Link],
+    ) -> Result<Option<&'f Listing<'l>>, Rejection> {
+        if findings.holds.is_empty() {
+            return Ok(None);
+        }
+        let time = self.time;
+        let mut releases = Vec::new();
+        let mut active_key_ids = HashSet::new();
+        for (cover, statement) in &findings.statements {
+            if is_clear(*cover, statement) {
+                releases.push(self.release(statement, path)?);
+            }
+            let current = cover.series.crls.iter().filter(|crl| is_current(crl, time));
+            active_key_ids.extend(current.map(|crl| &crl.body().key_id));
+        }
+        for hold in &findings.holds {
+            let is_outdated = has_expired(hold.crl, time);
+            if is_outdated && findings.statements.is_empty() {
+                // It is refused anyway, and the hold may be long over.
+                continue;
+            }
+            let has_lapsed = is_outdated && !active_key_ids.contains(&hold.crl.body().key_id);
+            let lifts = |release: &Release<'_>| {
+                is_later(release.crl, hold.crl) && (has_lapsed || release.is_by_signer_of(hold.crl))
+            };
+            if releases.iter().any(lifts) {
+                continue;
+            }
+            self.afford(Cost::attempt() + Cost::glances(releases.len()), &path[0].certificate)?;
+            let Ok(signer) = self.find_signer(hold.crl, path, hold.cover.points) else { continue };
+            match self.release_by(&signer, hold.crl, findings, path)? {
+                Some(release) => releases.push(release),
+                None => return Ok(Some(hold)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// A CRL by `signer` that lifts the hold in `held_in`. It need not be the latest of its series.
+    fn release_by<'l>(
+        &mut self,
+        signer: &Certificate,
+        held_in: &Crl,
+        findings: &Findings<'l>,
+        path: &[Link],
+    ) -> Result<Option<Release<'l>>, Rejection> {
+        for &(cover, _) in &findings.statements {
+            if cover.points.crl_issuer.matches(held_in.issuer())
+                && let Ok(statement) = self.latest_statement(cover, path, Some(signer))?
+                && is_clear(cover, &statement)
+                && is_later(statement.crl, held_in)
+            {
+                return self.release(&statement, path).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    fn release<'l>(
+        &mut self,
+        statement: &Statement<'l>,
+        path: &[Link],
+    ) -> Result<Release<'l>, Rejection> {
+        let Statement { crl, signer, .. } = statement;
+        let link = &path[0];
+        let mut release = Release {
+            crl,
+            signer: signer.clone(),
+            has_rival: false,
+            shares_key_id: false,
+            is_by_issuing_key: signer.key_der() == path[1].certificate.key_der(),
+        };
+        let candidates = self.candidates(crl.issuer(), Wanted::All);
+        // The certificate itself may be its CRL's issuer, and need be in no pool.
+        let itself = Some(&link.certificate).filter(|own| own.subject().matches(crl.issuer()));
+        for namesake in candidates.iter().map(|one| one.certificate).chain(itself) {
+            self.afford(Cost::reading(namesake), &link.certificate)?;
+            if namesake.key_der() != signer.key_der() {
+                release.has_rival = true;
+                release.shares_key_id |= namesake.subject_key_id() == signer.subject_key_id();
+            }
+        }
+        Ok(release)
+    }
+}

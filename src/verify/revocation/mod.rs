@@ -1,0 +1,191 @@
+//! A certificate's revocation status, RFC 5280 §6.3.
+//!
+//! Two questions are kept apart. Only the latest current CRL of each scope can vouch for a
+//! certificate, and a CRL of any age can revoke it. So an outdated CRL costs nothing unless it
+//! lists the certificate.
+
+mod current;
+mod holds;
+mod index;
+mod points;
+mod signer;
+
+use std::sync::Arc;
+
+use super::budget::Cost;
+use super::link::Link;
+use super::path::Search;
+use super::{Reason, Rejection};
+use crate::{Crl, Revocation, RevocationReason};
+use current::{Silence, Statement};
+use index::{CrlSet, IssuerCrls};
+use points::{ALL_REASONS, Cover, Points};
+
+/// All that a verifier has to tell a status by. Clones share it until one of them changes.
+#[derive(Clone, Default)]
+pub(super) struct Sources {
+    crls: Arc<CrlSet>,
+}
+
+impl Sources {
+    pub(super) fn add_crls(&mut self, crls: impl IntoIterator<Item = Crl>) {
+        Arc::make_mut(&mut self.crls).extend(crls);
+    }
+
+    pub(super) fn replace_crls(&mut self, crls: impl IntoIterator<Item = Crl>) {
+        self.crls = Arc::default();
+        self.add_crls(crls);
+    }
+}
+
+/// What one kind of source says about a certificate that it does not revoke.
+enum Status {
+    Good,
+    /// With the cause, in words.
+    Unknown(String),
+}
+
+/// An entry for the certificate, in a CRL whose signature may be unchecked.
+struct Listing<'a> {
+    crl: &'a Crl,
+    cover: Cover<'a>,
+    entry: Revocation,
+}
+
+impl Listing<'_> {
+    fn reject(&self, link: &Link) -> Rejection {
+        link.reject(Reason::Revoked { entry: self.entry.clone(), by: self.crl.issuer().clone() })
+    }
+}
+
+/// What the CRLs say about one certificate.
+#[derive(Default)]
+struct Findings<'a> {
+    /// From the latest CRL of each series that covers it.
+    statements: Vec<(Cover<'a>, Statement<'a>)>,
+    /// Why a CRL did not count.
+    cause: Option<String>,
+    finals: Vec<Listing<'a>>,
+    holds: Vec<Listing<'a>>,
+}
+
+impl Search<'_> {
+    /// `path` runs from the certificate whose status is wanted to the anchor.
+    pub(super) fn check_status(
+        &mut self,
+        path: &[Link],
+        sources: &Sources,
+    ) -> Result<(), Rejection> {
+        match self.status_by_crls(path, &sources.crls)? {
+            Status::Good => Ok(()),
+            Status::Unknown(cause) => {
+                let issuer = path[0].certificate.issuer().clone();
+                Err(path[0].reject(Reason::NoStatus { issuer, cause }))
+            }
+        }
+    }
+
+    /// A revocation is an error, as no other source can overrule it.
+    fn status_by_crls(&mut self, path: &[Link], all: &CrlSet) -> Result<Status, Rejection> {
+        let link = &path[0];
+        let all_points = self.points_of(link)?;
+        let mut findings = Findings::default();
+        for points in &all_points {
+            for crls in all.by_issuer().named(points.crl_issuer) {
+                self.gather_statements(crls, points, path, &mut findings)?;
+                self.gather_listings(crls, points, link, &mut findings)?;
+            }
+        }
+        for listing in &findings.finals {
+            self.afford(Cost::attempt(), &link.certificate)?;
+            if self.find_signer(listing.crl, path, listing.cover.points).is_ok() {
+                return Err(listing.reject(link));
+            }
+        }
+        if let Some(hold) = self.standing_hold(&findings, path)? {
+            return Err(hold.reject(link));
+        }
+        let covered = findings.statements.iter().fold(0, |all, (cover, _)| all | cover.reasons);
+        Ok(match (covered, findings.cause) {
+            (ALL_REASONS, _) => Status::Good,
+            (0, Some(cause)) => Status::Unknown(cause),
+            (0, None) => Status::Unknown("no complete CRL from its issuer was supplied".into()),
+            _ => Status::Unknown("the CRLs cover only some reasons for revocation".into()),
+        })
+    }
+
+    /// Reads the latest CRL of each of one issuer's series that cover the certificate.
+    fn gather_statements<'l>(
+        &mut self,
+        crls: &'l IssuerCrls,
+        points: &'l Points<'l>,
+        path: &[Link],
+        findings: &mut Findings<'l>,
+    ) -> Result<(), Rejection> {
+        let covers = self.covers(crls, points, &path[0])?;
+        if covers.is_empty() && findings.cause.is_none() {
+            let date = crls.series[0].latest().this_update();
+            findings.cause = Some(format!("the CRL of {date} has a scope that does not cover it"));
+        }
+        for cover in covers {
+            let statement = match self.latest_statement(cover, path, None)? {
+                Ok(statement) => statement,
+                Err(Silence::Unusable(cause)) => {
+                    findings.cause = Some(cause);
+                    continue;
+                }
+                Err(Silence::NoCompleteCrl) => continue,
+            };
+            // A delta that says nothing renews the hold in its base, which is then as late as it.
+            if let Some(entry) = statement.entry.clone() {
+                findings.note(Listing { crl: statement.crl, cover, entry });
+            }
+            findings.statements.push((cover, statement));
+        }
+        Ok(())
+    }
+
+    /// Finds the certificate in one issuer's CRLs of any age.
+    fn gather_listings<'l>(
+        &mut self,
+        crls: &'l IssuerCrls,
+        points: &'l Points<'l>,
+        link: &Link,
+        findings: &mut Findings<'l>,
+    ) -> Result<(), Rejection> {
+        let found = crls.may_list(link.certificate.serial());
+        for of_one_series in found.chunk_by(|a, b| a.0 == b.0) {
+            let mut entries = Vec::new();
+            for &(_, crl) in of_one_series {
+                if let Some(entry) = self.entry_in(crl, &link.certificate)?
+                    && crl.body().unknown_critical.is_none()
+                {
+                    // A CRL from after the time still tells of a final revocation before it.
+                    let was_revoked = entry.reason.is_final() && entry.time <= self.time;
+                    if crl.this_update() <= self.time || was_revoked {
+                        entries.push((crl, entry));
+                    }
+                }
+            }
+            if entries.is_empty() {
+                continue;
+            }
+            let series = &crls.series[of_one_series[0].0];
+            let Some(cover) = self.cover(series, points, link)? else { continue };
+            for (crl, entry) in entries {
+                findings.note(Listing { crl, cover, entry });
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Findings<'a> {
+    fn note(&mut self, listing: Listing<'a>) {
+        match listing.entry.reason {
+            RevocationReason::RemoveFromCrl => {}
+            RevocationReason::CertificateHold => self.holds.push(listing),
+            _ => self.finals.push(listing),
+        }
+    }
+}
