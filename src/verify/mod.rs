@@ -7,6 +7,7 @@
 
 mod budget;
 pub(crate) mod constraints;
+mod file;
 mod host;
 mod link;
 mod path;

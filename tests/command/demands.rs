@@ -1,5 +1,8 @@
 //! What `verify` can be asked for.
 
+mod budget;
+mod cases;
+
 use crate::support::pki::{Entity, dns_names};
 use crate::support::shell::Shell;
 
@@ -25,6 +28,15 @@ fn the_host_is_asked_of_a_chains_leaf_and_no_file_escapes_it() {
     shell.write("root.pem", root.root().to_pem());
     shell.write("chain.pem", leaf.to_pem() + &root.issue(&middle).to_pem() + &root.root().to_pem());
     shell.write("cycle.pem", middle.issue(&root).to_pem() + &root.issue(&middle).to_pem());
+    let sound = root.issue(&Entity::leaf("Leaf", 3).with(dns_names(&["a.example"])));
+    let [one, other] = [Entity::ca("One", 4), Entity::ca("Other", 5)];
+    let aside = [one.issue(&other), other.issue(&one), sound].map(|one| one.to_pem());
+    shell.write("aside.pem", aside.concat());
+    shell.write("both.pem", root.root().to_pem() + &one.root().to_pem());
+    shell
+        .run("verify aside.pem --trust both.pem --host a.example")
+        .exits(1)
+        .says("not for the host");
     shell.ok("verify chain.pem --trust root.pem --host a.example --purpose server");
     shell.run("verify chain.pem --trust root.pem --host b.example").exits(1).says("DNS:a.example");
     shell.run("verify chain.pem --trust root.pem --max-depth 0").exits(1);

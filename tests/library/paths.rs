@@ -1,6 +1,7 @@
 //! Path building, constraints and CRLs. The conformance run has NIST's far larger set.
 
 mod crls;
+mod files;
 
 use anoncert::verify::Verifier;
 use anoncert::{Certificate, Crl};

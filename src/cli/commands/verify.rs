@@ -1,10 +1,9 @@
 //! `verify`: certificates against trust anchors.
 
-use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anoncert::verify::{HostName, Purpose, Rejection, Verified, Verifier};
-use anoncert::{Certificate, Name, Oid, Permission, Time};
+use anoncert::{Certificate, Oid, Permission, Time};
 use anyhow::Result;
 use serde_json::{Value, json};
 
@@ -16,7 +15,7 @@ use crate::values::now;
 /// Check certificates against trusted ones, after RFC 5280
 ///
 /// Every certificate in each CERT file is checked, and the CAs among them serve as intermediates.
-/// A CA that issued another certificate in its file is not asked for the purpose or the host.
+/// A CA that issued another certificate in its file is not asked for a purpose, host or permission.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -85,16 +84,16 @@ impl Verify {
         if let Some(depth) = self.max_depth {
             verifier = verifier.with_max_depth(depth);
         }
-        Ok(if self.crl.is_empty() {
-            verifier
-        } else {
-            verifier.with_crls(input::all_of(&self.crl)?)
-        })
-    }
-
-    fn for_leaves(&self, verifier: &Verifier) -> Verifier {
-        let verifier = self.purpose.iter().cloned().fold(verifier.clone(), Verifier::with_purpose);
-        self.host.iter().cloned().fold(verifier, Verifier::with_host)
+        for purpose in &self.purpose {
+            verifier = verifier.with_purpose(purpose.clone());
+        }
+        if let Some(host) = &self.host {
+            verifier = verifier.with_host(host.clone());
+        }
+        if !self.crl.is_empty() {
+            verifier = verifier.with_crls(input::all_of(&self.crl)?);
+        }
+        Ok(verifier)
     }
 
     pub fn run(self) -> Result<Verdict> {
@@ -112,46 +111,25 @@ impl Verify {
                 }
             };
             let is_bundle = certificates.len() > 1;
-            let verifier = verifier.clone().with_untrusted(
-                certificates.iter().filter(|one| is_bundle && one.is_ca()).cloned(),
-            );
-            let for_leaves = self.for_leaves(&verifier);
-            let issuers = if is_bundle { issuers_among(&certificates) } else { HashSet::new() };
-            for (index, certificate) in certificates.iter().enumerate() {
-                let result = if issuers.contains(&index) { &verifier } else { &for_leaves }
-                    .verify(certificate, time);
-                warn(result.iter().flat_map(|verified| verified.warnings.clone()));
+            for (index, result) in verifier.verify_all(&certificates, time).enumerate() {
+                if let Ok(verified) = &result {
+                    warn(verified.warnings.clone());
+                }
                 verdict = verdict.max(Verdict::of(result.is_ok()));
+                if self.format.json {
+                    list.push(to_json(&file, &certificates[index], &result), "")?;
+                    continue;
+                }
                 let label = if is_bundle { format!("{file} #{}", index + 1) } else { file.clone() };
-                let text = result.as_ref().map_or_else(
-                    |rejection| format!("{label}: invalid: {rejection}"),
-                    |_| format!("{label}: valid"),
-                );
-                list.push(
-                    if self.format.json {
-                        to_json(&file, certificate, &result)
-                    } else {
-                        Value::Null
-                    },
-                    text,
-                )?;
+                let text = match result {
+                    Ok(_) => format!("{label}: valid"),
+                    Err(rejection) => format!("{label}: invalid: {rejection}"),
+                };
+                list.push(Value::Null, text)?;
             }
         }
         list.finish().map(|()| verdict)
     }
-}
-
-/// The places of the CAs that others in a file name as their issuer. It is never all of them.
-fn issuers_among(certificates: &[Certificate]) -> HashSet<usize> {
-    let others = certificates.iter().filter(|one| one.issuer() != one.subject());
-    let named: HashSet<&Name> = others.map(Certificate::issuer).collect();
-    let is_named = |subject: &Name| {
-        named.contains(subject) || named.iter().take(32).any(|name| name.matches(subject))
-    };
-    let is_issuer =
-        |&index: &usize| certificates[index].is_ca() && is_named(certificates[index].subject());
-    let issuers: HashSet<_> = (0..certificates.len()).filter(is_issuer).collect();
-    if issuers.len() == certificates.len() { HashSet::new() } else { issuers }
 }
 
 fn to_json(file: &str, certificate: &Certificate, result: &Result<Verified, Rejection>) -> Value {
