@@ -43,3 +43,11 @@ pub const TRUST_SETTINGS_BYTES: usize = 16 << 10;
 pub const POINT_NAMES: usize = 256;
 /// Steps that the certificates of one file may take together, beyond what each needs for one path.
 pub const SHARED_STEPS: usize = 1_500;
+/// Bytes in an object identifier.
+pub const OID_BYTES: usize = 8 << 10;
+/// Bytes in one key or seed, encrypted or not. The largest, of `mi-255`, has about one MiB.
+pub const KEY_BYTES: usize = 4 << 20;
+/// Keys in one input among which one is looked for, and copies of one key or certificate.
+pub const KEYS: usize = 100;
+/// Encrypted keys in one input that a password is tried on.
+pub const ENCRYPTED_KEYS: usize = 16;

@@ -106,6 +106,7 @@ impl<'a> Element<'a> {
     }
 
     pub(crate) fn oid(&self) -> Result<Oid> {
+        Error::check_limit("bytes in an object identifier", limits::OID_BYTES, self.content.len())?;
         Oid::from_content(self.content)
             .ok_or_else(|| self.malformed("this is no object identifier"))
     }

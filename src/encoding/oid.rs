@@ -1,4 +1,4 @@
-//! Object identifiers with arcs of any size, which `const-oid` cannot hold.
+//! Object identifiers with arcs of any size up to [`limits::OID_BYTES`](crate::limits::OID_BYTES), which `const-oid` cannot hold.
 
 use std::fmt;
 use std::str::FromStr;
@@ -50,6 +50,12 @@ impl PartialEq<ObjectIdentifier> for Oid {
 impl fmt::Display for Oid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (index, bytes) in self.0.split_inclusive(|byte| byte & 0x80 == 0).enumerate() {
+            // Nine digits of seven bits fit a machine word.
+            if index > 0 && bytes.len() <= 9 {
+                let arc = bytes.iter().fold(0, |arc, byte| arc << 7 | u64::from(byte & 0x7f));
+                write!(f, ".{arc}")?;
+                continue;
+            }
             let digits: Vec<u8> = bytes.iter().map(|byte| byte & 0x7f).collect();
             let mut arc = BigUint::from_radix_be(&digits, 128).ok_or(fmt::Error)?;
             if index == 0 {

@@ -1,23 +1,90 @@
 //! The encodings that text wraps bytes in: base64, hex, and the escapes of URLs and JSON.
 
-use base64::Engine;
+use base64::{DecodeError, DecodeSliceError, Engine};
+use zeroize::Zeroize;
 
 use crate::algebra::Secret;
 use crate::{Error, Result};
 
-pub(crate) fn decode_base64(text: &[u8]) -> Result<Secret> {
-    let mut digits = Secret::zeroed(text.len());
-    let mut length = 0;
-    let mut start = 0;
-    for end in memchr::memchr_iter(b'\n', text).chain([text.len()]) {
-        let line = text[start..end].trim_ascii();
-        digits[length..length + line.len()].copy_from_slice(line);
-        (length, start) = (length + line.len(), end + 1);
+/// Digits that are decoded at a time; a multiple of four.
+const CHUNK: usize = 16 << 10;
+
+/// The first `length` bytes of `buffer`, with the rest wiped.
+fn shortened(mut buffer: Secret, length: usize) -> Secret {
+    /// Allocators shrink a buffer of this size where it is, and so leave no copy.
+    const LARGE: usize = 1 << 20;
+    buffer[length..].zeroize();
+    let mut bytes = buffer.into_vec();
+    bytes.truncate(length);
+    if bytes.capacity() > LARGE {
+        bytes.shrink_to(LARGE);
     }
-    decode_digits(&digits[..length]).or_else(|_| {
-        let length = drop_filler(&mut digits[..length]);
-        decode_digits(&digits[..length])
-    })
+    bytes.into()
+}
+
+pub(crate) fn decode_base64(text: &[u8]) -> Result<Secret> {
+    decode_base64_in_place(text.to_vec().into())
+}
+
+/// Needs no second buffer of the size of `text`, which may be most of the memory that there is.
+pub(super) fn decode_base64_in_place(mut text: Secret) -> Result<Secret> {
+    let mut end = join_lines(&mut text);
+    let mut bytes = Secret::zeroed(base64::decoded_len_estimate(end.min(CHUNK)));
+    let mut has_filler = true;
+    let mut read = 0;
+    let mut written = 0;
+    while read < end {
+        let chunk_end = end.min(read + CHUNK);
+        let digits = &text[read..chunk_end];
+        let decoded = match crate::encoding::base64().decode_slice(digits, &mut bytes) {
+            // Padding belongs at the end alone.
+            Ok(_) if chunk_end < end && digits.ends_with(b"=") => Err(None),
+            Ok(length) => Ok(length),
+            Err(DecodeSliceError::DecodeError(DecodeError::InvalidByte(offset, byte))) => {
+                Err(Some((read + offset, byte)))
+            }
+            Err(_) => Err(None),
+        };
+        match decoded {
+            Ok(length) => {
+                text[written..written + length].copy_from_slice(&bytes[..length]);
+                written += length;
+                read = chunk_end;
+            }
+            Err(_) if has_filler => {
+                end = read + drop_filler(&mut text[read..end]);
+                has_filler = false;
+            }
+            Err(stray) => return Err(damaged(stray)),
+        }
+    }
+    Ok(shortened(text, written))
+}
+
+/// Removes line breaks and the space around them. Returns the length that is left.
+fn join_lines(text: &mut [u8]) -> usize {
+    let mut read = 0;
+    let mut written = 0;
+    loop {
+        read = text.len() - text[read..].trim_ascii_start().len();
+        if read == text.len() {
+            return written;
+        }
+        let line_len = memchr::memchr(b'\n', &text[read..]).unwrap_or(text.len() - read);
+        let kept = text[read..read + line_len].trim_ascii_end().len();
+        text.copy_within(read..read + kept, written);
+        written += kept;
+        read += line_len;
+    }
+}
+
+/// `stray` is the place and the value of a byte that is no digit.
+fn damaged(stray: Option<(usize, u8)>) -> Error {
+    let cause = match stray {
+        Some((offset, byte)) => format!("'{}' follows digit {offset}", byte.escape_ascii()),
+        None => "digits are missing or altered".into(),
+    };
+    Error::Unreadable(format!("the base64 is damaged: {cause}; copy the file again"))
 }
 
 /// Removes what editors and mail put between the digits, and maps those of URLs. Returns the length that is left.
@@ -43,79 +110,62 @@ fn drop_filler(text: &mut [u8]) -> usize {
     written
 }
 
-fn decode_digits(digits: &[u8]) -> Result<Secret> {
-    let mut bytes = Secret::zeroed(base64::decoded_len_estimate(digits.len()));
-    let length = crate::encoding::base64().decode_slice(digits, &mut bytes).map_err(|error| {
-        let cause = match error {
-            base64::DecodeSliceError::DecodeError(base64::DecodeError::InvalidByte(
-                offset,
-                byte,
-            )) => {
-                format!("'{}' follows digit {offset}", byte.escape_ascii())
-            }
-            _ => "digits are missing or altered".into(),
-        };
-        Error::Unreadable(format!("the base64 is damaged: {cause}; copy the file again"))
-    })?;
-    let mut bytes = bytes.into_vec();
-    bytes.truncate(length);
-    Ok(bytes.into())
+fn hex_digit(digit: u8) -> Option<u8> {
+    char::from(digit).to_digit(16).map(|value| value as u8)
 }
 
 /// Hex, also with spaces, colons, commas, `0x` and `\x` between its bytes.
 pub(crate) fn decode_hex(text: &[u8]) -> Option<Secret> {
-    let mut digits = Secret::zeroed(text.len());
-    let mut length = 0;
+    // It never grows, so no copy of a key is left behind.
+    let mut bytes = Vec::with_capacity(text.len() / 2);
+    let mut high = None;
     let mut rest = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
     loop {
         rest = match rest {
-            [] => break,
             [b'0' | b'\\', b'x', after @ ..]
             | [b' ' | b'\t' | b'\r' | b'\n' | b':' | b',', after @ ..] => after,
             [digit, after @ ..] if digit.is_ascii_hexdigit() => {
-                digits[length] = *digit;
-                length += 1;
+                let value = hex_digit(*digit)?;
+                match high.take() {
+                    Some(high) => bytes.push(high << 4 | value),
+                    None => high = Some(value),
+                }
                 after
             }
-            _ => return None,
+            _ => break,
         };
     }
-    let mut bytes = Secret::zeroed(length / 2);
-    hex::decode_to_slice(&digits[..length], &mut bytes).ok().map(|()| bytes)
+    Some(Secret::from(bytes)).filter(|_| rest.is_empty() && high.is_none())
 }
 
-/// Undoes one layer of `%0A`, `\n`, `\/` and `\u002b`. `None` if there is none.
-pub(super) fn unescape(text: &[u8]) -> Option<Secret> {
-    memchr::memchr2(b'%', b'\\', text)?;
-    let byte = |high: u8, low: u8| {
-        Some((char::from(high).to_digit(16)? << 4 | char::from(low).to_digit(16)?) as u8)
-    };
-    // It never grows, so no copy of a key is left behind.
-    let mut plain = Vec::with_capacity(text.len());
-    let mut rest = text;
-    while let [first, ..] = *rest {
-        let escaped = match *rest {
-            [b'%', high, low, ..] => byte(high, low).map(|byte| (byte, 3)),
-            [b'\\', b'u', b'0', b'0', high, low, ..] => byte(high, low).map(|byte| (byte, 6)),
-            [b'\\', b'n', ..] => Some((b'\n', 2)),
-            [b'\\', b'r' | b't', ..] => Some((b' ', 2)),
-            [b'\\', itself @ (b'\\' | b'/' | b'"'), ..] => Some((itself, 2)),
-            _ => None,
-        };
-        let (byte, length) = escaped.unwrap_or((first, 1));
-        plain.push(byte);
-        rest = &rest[length..];
+/// The byte that an escape at the start of `text` stands for, and the length of the escape.
+fn escape_at(text: &[u8]) -> Option<(u8, usize)> {
+    let byte = |high, low| Some(hex_digit(high)? << 4 | hex_digit(low)?);
+    match *text {
+        [b'%', high, low, ..] => Some((byte(high, low)?, 3)),
+        [b'\\', b'u', b'0', b'0', high, low, ..] => Some((byte(high, low)?, 6)),
+        [b'\\', b'n', ..] => Some((b'\n', 2)),
+        [b'\\', b'r' | b't', ..] => Some((b' ', 2)),
+        [b'\\', itself @ (b'\\' | b'/' | b'"'), ..] => Some((itself, 2)),
+        _ => None,
     }
-    Some(Secret::from(plain)).filter(|plain| plain.len() < text.len())
 }
 
-/// The values in JSON or YAML that are base64 of PEM, or are quoted and base64 of DER.
-pub(super) fn embedded_values(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let is_digit = |byte: &u8| byte.is_ascii_alphanumeric() || b"+/=".contains(byte);
-    text.split(move |byte| !is_digit(byte) && *byte != b'"').filter_map(|word| {
-        let value = word.split(|&byte| byte == b'"').find(|part| part.len() >= 64)?;
-        let is_whole_der =
-            value.starts_with(b"MI") && word.starts_with(b"\"") && word.ends_with(b"\"");
-        (is_whole_der || value.starts_with(b"LS0tLS1CRUdJT")).then_some(value)
-    })
+pub(super) fn has_escapes(text: &[u8]) -> bool {
+    let Some(first) = memchr::memchr2(b'%', b'\\', text) else { return false };
+    (first..text.len()).any(|start| escape_at(&text[start..]).is_some())
+}
+
+/// Undoes one layer of `%0A`, `\n`, `\/` and `\u002b`, in place.
+pub(super) fn unescape(mut buffer: Secret) -> Secret {
+    let text = &mut *buffer;
+    let mut read = memchr::memchr2(b'%', b'\\', text).unwrap_or(text.len());
+    let mut written = read;
+    while read < text.len() {
+        let (byte, length) = escape_at(&text[read..]).unwrap_or((text[read], 1));
+        text[written] = byte;
+        written += 1;
+        read += length;
+    }
+    shortened(buffer, written)
 }

@@ -15,21 +15,26 @@
 //! ```
 
 pub(crate) mod armor;
+mod comments;
 mod kind;
 pub(crate) mod layers;
+mod pairing;
 pub(crate) mod password;
 mod pkcs12;
 mod tree;
 mod unread;
+mod values;
 
+use std::cell::LazyCell;
 use std::fmt;
 
 pub use kind::Kind;
+pub use pairing::{chain_for, lowest};
 
 use crate::algebra::Secret;
 use crate::encoding::ber::{Element, Reader, tag};
 use crate::x509::trust::TrustSettings;
-use crate::{EncryptedPrivateKey, Error, Result, limits};
+use crate::{EncryptedPrivateKey, Error, PrivateKey, Result, limits};
 
 /// One encoded object found in an input.
 pub struct Block {
@@ -41,6 +46,8 @@ pub struct Block {
     pub(crate) trust: Option<Box<TrustSettings>>,
     /// With this PEM header, `der` is ciphertext.
     pub(crate) dek_info: Option<Box<str>>,
+    /// For a block of unknown kind: which format it is in, and the next step.
+    foreign: Option<&'static str>,
 }
 
 #[derive(Clone, Copy)]
@@ -51,7 +58,17 @@ enum Place {
 
 impl Block {
     fn new(kind: Kind, der: Result<Secret>) -> Self {
-        Self { kind, der, place: None, trust: None, dek_info: None }
+        let is_key = matches!(
+            kind,
+            Kind::PublicKey | Kind::PrivateKey | Kind::EncryptedPrivateKey | Kind::Seed
+        );
+        let der = match der {
+            Ok(der) if is_key && der.len() > limits::KEY_BYTES => {
+                Err(Error::Limit { what: "bytes in one key", limit: limits::KEY_BYTES })
+            }
+            other => other,
+        };
+        Self { kind, der, place: None, trust: None, dek_info: None, foreign: None }
     }
 
     /// What it holds, judged by its structure.
@@ -69,6 +86,9 @@ impl Block {
         let place = self.place;
         if self.kind != T::KIND && self.kind != Kind::Unknown {
             return Err(locate(place, Error::WrongKind { found: self.kind, expected: T::KIND }));
+        }
+        if let Some(advice) = self.foreign {
+            return Err(locate(place, Error::Unreadable(advice.into())));
         }
         T::from_block(self).map_err(|error| locate(place, error))
     }
@@ -136,33 +156,23 @@ pub trait Load: sealed::Decode {
     /// What needs a password gives [`Error::WrongKind`], having found [`Kind::Pkcs12`] or
     /// [`Kind::EncryptedPrivateKey`].
     fn load_all(input: &[u8]) -> Result<Vec<Self>> {
-        let blocks = blocks(input)?;
-        if !has(&blocks, Kind::Pkcs12) || has(&blocks, Self::KIND) {
-            return select(blocks);
-        }
-        unlock_for(Self::KIND, blocks, b"").and_then(select).map_err(|error| match error {
-            Error::WrongPassword => Error::WrongKind { found: Kind::Pkcs12, expected: Self::KIND },
-            other => other,
-        })
+        select(without_password(Self::KIND, input)?)
     }
 
-    /// As [`load_all`](Self::load_all), where `input` must hold exactly one.
+    /// As [`load_all`](Self::load_all), where `input` must hold exactly one. A key or a certificate
+    /// may be there several times.
     fn load(input: &[u8]) -> Result<Self> {
-        only(Self::load_all(input)?)
+        only(without_password(Self::KIND, input)?)
     }
 
     /// As [`load_all`](Self::load_all), also from a PKCS#12 store or an encrypted key.
     fn load_all_with_password(input: &[u8], password: &[u8]) -> Result<Vec<Self>> {
-        let mut blocks = blocks(input)?;
-        if !has(&blocks, Self::KIND) {
-            blocks = unlock_for(Self::KIND, blocks, password)?;
-        }
-        select(blocks)
+        select(with_password(Self::KIND, input, password)?)
     }
 
     /// As [`load`](Self::load), also from a PKCS#12 store or an encrypted key.
     fn load_with_password(input: &[u8], password: &[u8]) -> Result<Self> {
-        only(Self::load_all_with_password(input, password)?)
+        only(with_password(Self::KIND, input, password)?)
     }
 }
 
@@ -175,27 +185,74 @@ fn select<T: Load>(mut blocks: Vec<Block>) -> Result<Vec<T>> {
         blocks.retain(|block| block.kind == T::KIND);
     } else {
         // Decoding this one fails, and names what the input holds instead.
-        let is_locked =
-            |block: &Block| T::KIND == Kind::PrivateKey && block.kind == Kind::EncryptedPrivateKey;
+        let is_locked = |block: &Block| {
+            let is_in_tpm = block.foreign == Some(unread::TPM_KEY);
+            T::KIND == Kind::PrivateKey && (block.kind == Kind::EncryptedPrivateKey || is_in_tpm)
+        };
         let known = || blocks.iter().position(|block| block.kind != Kind::Unknown);
         let telling = blocks.iter().position(is_locked).or_else(known).unwrap_or(0);
         blocks = vec![Block { place: None, ..blocks.swap_remove(telling) }];
-        blocks[0].der()?;
+        if blocks[0].foreign.is_none() {
+            blocks[0].der()?;
+        }
     }
     blocks.into_iter().map(Block::decode).collect()
 }
 
-fn only<T: Load>(all: Vec<T>) -> Result<T> {
-    <[T; 1]>::try_from(all).map(|[one]| one).map_err(|all| {
-        Error::Unreadable(format!(
-            "{} was expected and {} were found; keep only one",
-            T::KIND,
-            all.len()
-        ))
+/// Whether all blocks of this kind hold one key or one certificate, which files often repeat.
+fn are_copies(blocks: &[Block], kind: Kind) -> bool {
+    let mut all = blocks.iter().filter(|block| block.kind == kind);
+    let Some(first) = all.next() else { return false };
+    // One key has several encodings.
+    let public =
+        |block: &Block| Some(PrivateKey::from_der(block.der().ok()?).ok()?.public_key().clone());
+    let first_public = LazyCell::new(|| public(first));
+    let is_copy = |block: &Block| {
+        let is_plain = block.trust.is_none() && first.trust.is_none();
+        if is_plain && block.der().is_ok() && block.der() == first.der() {
+            return true;
+        }
+        kind == Kind::PrivateKey && first_public.is_some() && public(block) == *first_public
+    };
+    let may_repeat = matches!(
+        kind,
+        Kind::Certificate | Kind::PublicKey | Kind::PrivateKey | Kind::EncryptedPrivateKey
+    );
+    may_repeat && all.all(is_copy)
+}
+
+fn only<T: Load>(mut blocks: Vec<Block>) -> Result<T> {
+    let count = blocks.iter().filter(|block| block.kind == T::KIND).count();
+    if count <= limits::KEYS && are_copies(&blocks, T::KIND) {
+        blocks.retain(|block| block.kind == T::KIND);
+        blocks.truncate(1);
+    }
+    let one = if count > limits::KEYS { None } else { <[T; 1]>::try_from(select(blocks)?).ok() };
+    one.map(|[one]| one).ok_or_else(|| {
+        Error::Unreadable(
+            format!("{} was expected and {count} were found; keep only one", T::KIND,),
+        )
     })
 }
 
-/// Replaces each store by its members. For a private key, then decrypts the one that there is.
+/// The blocks of `input`, with stores opened if `wanted` may be in one and none needs a password.
+fn without_password(wanted: Kind, input: &[u8]) -> Result<Vec<Block>> {
+    let blocks = blocks(input)?;
+    if !has(&blocks, Kind::Pkcs12) || has(&blocks, wanted) {
+        return Ok(blocks);
+    }
+    unlock_for(wanted, blocks, b"").map_err(|error| match error {
+        Error::WrongPassword => Error::WrongKind { found: Kind::Pkcs12, expected: wanted },
+        other => other,
+    })
+}
+
+fn with_password(wanted: Kind, input: &[u8], password: &[u8]) -> Result<Vec<Block>> {
+    let blocks = blocks(input)?;
+    if has(&blocks, wanted) { Ok(blocks) } else { unlock_for(wanted, blocks, password) }
+}
+
+/// Replaces each store by its members. For a private key, then decrypts those that there are.
 fn unlock_for(wanted: Kind, blocks: Vec<Block>, password: &[u8]) -> Result<Vec<Block>> {
     let blocks = open_stores(blocks, password)?;
     if wanted != Kind::PrivateKey
@@ -204,8 +261,10 @@ fn unlock_for(wanted: Kind, blocks: Vec<Block>, password: &[u8]) -> Result<Vec<B
     {
         return Ok(blocks);
     }
-    let key = only(select::<EncryptedPrivateKey>(blocks)?)?.decrypt_to_der(password)?;
-    Ok(vec![Block::new(Kind::PrivateKey, Ok(key))])
+    let encrypted = select::<EncryptedPrivateKey>(blocks)?;
+    Error::check_limit("encrypted keys in one input", limits::ENCRYPTED_KEYS, encrypted.len())?;
+    let decrypt = |key: &EncryptedPrivateKey| key.decrypt_to_der(password);
+    encrypted.iter().map(|key| Ok(Block::new(Kind::PrivateKey, Ok(decrypt(key)?)))).collect()
 }
 
 /// Replaces each PKCS#12 store among `blocks` by its members. Keys that it encrypts stay encrypted.
@@ -248,7 +307,7 @@ pub fn blocks(input: &[u8]) -> Result<Vec<Block>> {
                     Some(Place::Line(armored.line)),
                 )
             }
-            Some(label) => found.add_armored(armored.content, label, Place::Line(armored.line)),
+            Some(label) => found.add_armored(armored, label),
             None => found.add_concatenated(&armored.content?),
         })?;
     }
@@ -289,8 +348,13 @@ impl Found {
                         Kind::Certificate => take_trust_settings(&mut reader)?,
                         _ => None,
                     };
+                    let foreign = unread::by_structure(element);
                     self.push(
-                        Block { trust, ..Block::new(kind, Ok(element.raw.to_vec().into())) },
+                        Block {
+                            trust,
+                            foreign,
+                            ..Block::new(kind, Ok(element.raw.to_vec().into()))
+                        },
                         None,
                     )?;
                 }
@@ -306,7 +370,10 @@ impl Found {
         }
     }
 
-    fn add_armored(&mut self, content: Result<Secret>, label: Kind, place: Place) -> Result<()> {
+    fn add_armored(&mut self, armored: armor::Armored, label: Kind) -> Result<()> {
+        let armor::Armored { content, line, foreign, .. } = armored;
+        let place = Place::Line(line);
+        let by_label = |content| Block { foreign, ..Block::new(label, content) };
         let outer = content.as_deref().map_err(Error::clone).and_then(|bytes| {
             let mut reader = Reader::new(bytes);
             Ok((reader.next("the outer structure")?, reader))
@@ -315,11 +382,11 @@ impl Found {
             Ok(outer) => outer,
             // A bundle may hold whatever the caller wants, so its damage is never passed over.
             Err(error) if label == Kind::Bundle => return Err(locate(Some(place), error)),
-            Err(error) => return self.push(Block::new(label, Err(error)), Some(place)),
+            Err(error) => return self.push(by_label(Err(error)), Some(place)),
         };
         match Kind::of(element) {
             Kind::Bundle => self.add_bundle(element, Some(place)),
-            Kind::Unknown => self.push(Block::new(label, content), Some(place)),
+            Kind::Unknown => self.push(by_label(content), Some(place)),
             kind if rest.is_empty() => self.push(Block::new(kind, content), Some(place)),
             _ => self.add_concatenated(&content?).map_err(|error| locate(Some(place), error)),
         }

@@ -1,6 +1,7 @@
 //! Sound files in formats that we do not read, and what converts them.
 
 use crate::Error;
+use crate::encoding::ber::{Element, tag};
 
 pub(super) const OPENSSH_KEY: &str =
     "this is an OpenSSH private key; convert a copy with `ssh-keygen -p -m PKCS8 -f COPY`";
@@ -50,4 +51,39 @@ pub(super) fn recognise(input: &[u8]) -> Option<Error> {
         )
     });
     advice.map(|advice| Error::Unreadable(advice.into()))
+}
+
+pub(super) const TPM_KEY: &str = "this is a TSS2 key, which only its TPM can use; \
+    link it into a token with `tpm2_ptool link`, and give its pkcs11: URI";
+const SIGSTORE_KEY: &str = "this is a Sigstore key, which only cosign opens; give a PKCS#8 key";
+const PARAMETERS: &str = "these are a key's parameters, without the key; give the key's file";
+
+const BY_LABEL: [(&[u8], &str); 11] = [
+    (b"TSS2 ", TPM_KEY),
+    (
+        b"TSS KEY BLOB",
+        "this is a TPM 1.2 key, which only its TPM can use; give a pkcs11: URI for it",
+    ),
+    (b"PKCS#11 PROVIDER URI", "this only points to a key in a token; give the pkcs11: URI itself"),
+    (b"PGP ", "this is OpenPGP data, which X.509 does not use; check that it is the right file"),
+    (b"ENCRYPTED COSIGN", SIGSTORE_KEY),
+    (b"ENCRYPTED SIGSTORE", SIGSTORE_KEY),
+    (b"EC PARAMETERS", PARAMETERS),
+    (b"DH PARAMETERS", PARAMETERS),
+    (b"DSA PARAMETERS", PARAMETERS),
+    (b"ATTRIBUTE CERTIFICATE", "this is an attribute certificate; give its holder's certificate"),
+    (b"OCSP RESPONSE", "this is an OCSP response, which is not read; give the issuer's CRL"),
+];
+
+/// What to say of a PEM block with this label, if it names such a format.
+pub(super) fn by_label(label: &[u8]) -> Option<&'static str> {
+    BY_LABEL.iter().find(|(start, _)| label.starts_with(start)).map(|(_, advice)| *advice)
+}
+
+/// What to say of this DER, if it is in such a format.
+pub(super) fn by_structure(element: Element<'_>) -> Option<&'static str> {
+    /// 2.23.133.10.1, under which the kinds of TPM keys are named.
+    const TPM_KEY_ARC: &[u8] = b"\x67\x81\x05\x0a\x01";
+    let first = element.children().optional(tag::OID, "").ok()??;
+    first.content.starts_with(TPM_KEY_ARC).then_some(TPM_KEY)
 }

@@ -118,3 +118,32 @@ fn costly_paths_are_refused() {
             .says("no path within the limits");
     }
 }
+
+#[test]
+fn one_huge_field_is_refused_by_name() {
+    let shell = Shell::new();
+    let root = Entity::ca("Root", 1).root();
+    let oid = sequence(&[&tlv(6, &vec![1; 31 << 20])]);
+    shell.write("root", root.as_der());
+    shell.write("oid", with(&with(root.as_der(), &[0, 2], &oid), &[1], &oid));
+    shell.write("key", sequence(&[&[2, 1, 0], &oid, &[4, 0]]));
+    shell.write("text", sequence(&[&tlv(0x14, &vec![0xe9; 63 << 20])]));
+    for line in ["inspect oid", "verify oid --trust root", "key public oid"] {
+        capped(&shell, line).exits(2).says("bytes in an object identifier");
+    }
+    capped(&shell, "key public key").exits(2).says("bytes in one key");
+    capped(&shell, "inspect --asn1 text").exits(0).says("éé\"…");
+}
+
+#[test]
+fn layers_of_escapes_take_no_memory_each() {
+    let shell = Shell::new();
+    let pem = Entity::ca("Root", 1).root().to_pem();
+    let filler = format!("{}%250A", " ".repeat(995)).repeat(66_000);
+    let inside = pem.replacen('\n', &filler, 1);
+    shell.write("around", inside.replace('-', "%252D"));
+    shell.write("inside", inside);
+    for file in ["around", "inside"] {
+        capped(&shell, &format!("inspect {file}")).exits(0).says("CN=Root");
+    }
+}

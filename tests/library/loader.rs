@@ -69,6 +69,11 @@ fn one_certificate_in_many_forms() {
             text("v0/p256/ca/signing.key")
         ),
         digits.clone(),
+        format!("Client-Cert: :{digits}:\r\n"),
+        format!("{digits},{digits}"),
+        format!("{{\"certificate\":\"{}%3D\"}}", URL_SAFE_NO_PAD.encode(der))
+            .replace("%3D", &"%3D".repeat(digits.matches('=').count())),
+        format!("{pem}{pem}"),
         format!("\u{feff}{}\r\n{}\r\n", &digits[..50], &digits[50..]),
     ];
     let signed_data = [
@@ -237,5 +242,66 @@ fn formats_that_are_not_read_are_named_with_their_converter() {
     ] {
         fails_with(PrivateKey::load(file), command);
         fails_with(Certificate::load(file), command);
+    }
+}
+
+#[test]
+fn a_block_that_is_commented_out_is_passed_over() {
+    let off = text("chains/openssl-rsa/root.pem");
+    let kept: Certificate = load("chains/openssl-p256/root.pem");
+    let pem = kept.to_pem();
+    let mut texts =
+        vec![format!("# old: {}\nnew: {}\n", STANDARD.encode(&off), STANDARD.encode(&pem))];
+    for mark in ["#", "  # ", ";", "// ", "REM ", "<!-- ", "OFF"] {
+        texts.push(format!("{mark}{off}{pem}"));
+        texts.push(format!("{pem}{mark}{off}"));
+    }
+    texts.push(format!("# {}\n{pem}", off.replace('\n', "\n# ")));
+    texts.push(format!("# old = {:?}\n{pem}", off.repeat(2)));
+    texts.push(format!("{:?}", format!("#{off}# A comment\n{pem}; {off}")));
+    for text in texts {
+        assert_eq!(Certificate::load_all(text.as_bytes()), Ok(vec![kept.clone()]), "{text}");
+    }
+    fails_with(Certificate::load(format!("#{off}").as_bytes()), "commented out");
+}
+
+#[test]
+fn a_list_of_base64_values_is_read_whole_or_not_at_all() {
+    let chain: Vec<Certificate> =
+        vec![load("chains/openssl-rsa/intermediate.pem"), load("chains/openssl-p256/root.pem")];
+    let [first, second] = [0, 1].map(|index| STANDARD.encode(chain[index].as_der()));
+    for list in [
+        format!("{first}, {second}"),
+        format!("{first}\n{second}\n"),
+        format!("['{first}';'{second}']"),
+        format!("Client-Cert: :{first}:\nClient-Cert-Chain: :{second}:"),
+    ] {
+        assert_eq!(Certificate::load_all(list.as_bytes()).as_ref(), Ok(&chain), "{list}");
+    }
+    fails_with(
+        Certificate::load_all(format!("{first},{}", &second[..200]).as_bytes()),
+        "cut short",
+    );
+    fails_with(Certificate::load_all(format!("For example: {first}.").as_bytes()), "not PEM");
+}
+
+#[test]
+fn long_base64_is_decoded_wherever_its_filler_begins() {
+    let der =
+        sequence(&[&tlv(4, &(0..40_000u32).map(|index| (index % 251) as u8).collect::<Vec<_>>())]);
+    let digits = STANDARD.encode(&der);
+    for place in [1, 16_383, 16_384, 16_385, 40_000, digits.len()] {
+        let text = format!("{}\u{a0}{}", &digits[..place], &digits[place..]);
+        assert_eq!(load::blocks(text.as_bytes()).unwrap()[0].der(), Ok(&der[..]), "{place}");
+    }
+}
+
+#[test]
+fn a_tpms_key_is_named() {
+    let pem = read("cases/files/tpm-key/device.key");
+    let der = load::blocks(&pem).unwrap()[0].der().unwrap().to_vec();
+    let beside_certificate = [read("chains/openssl-p256/root.pem"), pem.clone()].concat();
+    for form in [pem, der, beside_certificate] {
+        fails_with(PrivateKey::load(&form), "TSS2 key");
     }
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anoncert::load::{self, Block, Kind};
 use anoncert::store::Opened;
+use anoncert::{Error, PublicKey};
 use anyhow::{Context, Result, bail};
 use serde_json::{Value, json};
 
@@ -52,7 +53,16 @@ impl Inspect {
             Opened::Other(bytes) => (self.objects(path, &bytes).with_context(|| name(path))?, None),
         };
         if !self.asn1 && blocks.iter().all(|block| block.kind() == Kind::Unknown) {
-            blocks[0].der().with_context(|| name(path))?;
+            // The loader knows some formats by name, and says so when it is asked to decode one.
+            if let Some(first) = blocks.into_iter().next() {
+                let damage = first.der().err();
+                match (first.decode::<PublicKey>(), damage) {
+                    (Err(error @ Error::Unreadable(_)), _) | (_, Some(error)) => {
+                        return Err(error).context(name(path));
+                    }
+                    _ => {}
+                }
+            }
             bail!(
                 "{}: this is no certificate, CRL, key, seed or message; see its structure with --asn1",
                 name(path)
@@ -67,11 +77,12 @@ impl Inspect {
         if !blocks.iter().any(|block| block.kind() == Kind::Pkcs12) {
             Ok(blocks)
         } else if crate::io::password::is_given() {
+            drop(blocks);
             input::unlocked(path, bytes)
         } else if self.asn1 {
             Ok(blocks)
         } else {
-            Ok(load::open_stores(load::blocks(bytes)?, b"").unwrap_or(blocks))
+            Ok(load::open_stores(blocks, b"").or_else(|_| load::blocks(bytes))?)
         }
     }
 
