@@ -62,10 +62,11 @@ impl PublicKey {
     }
 
     fn form_of(&self, message: &[u8], signature: &[u8]) -> Result<Option<String>> {
-        match self.algorithm() {
-            Algorithm::Rsa => self.rsa_form(message, signature),
-            curve if curve.is_on_curve() => self.ecdsa_form(message, signature),
-            other => Ok(self.verify(message, signature).ok().map(|()| other.to_string())),
+        let key = self.final_form()?;
+        match key.algorithm() {
+            Algorithm::Rsa => key.rsa_form(message, signature),
+            curve if curve.is_on_curve() => key.ecdsa_form(message, signature),
+            _ => Ok(self.verify(message, signature).ok().map(|()| self.algorithm().to_string())),
         }
     }
 
