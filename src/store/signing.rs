@@ -88,12 +88,11 @@ impl SigningKey {
         match self {
             Self::Private(key) => keys.write(&directory.path(SIGNING_KEY), key),
             #[cfg(feature = "pkcs11")]
-            Self::Token(uri) => file::write(
-                &directory.path(SIGNING_URI),
-                format!("{uri}\n").as_bytes(),
-                file::Access::Secret,
-                true,
-            ),
+            Self::Token(uri) => {
+                let path = directory.path(SIGNING_URI);
+                let uri = uri.with_absolute_paths().map_err(file::unwritable(&path))?;
+                file::write(&path, format!("{uri}\n").as_bytes(), file::Access::Secret, true)
+            }
         }
     }
 
