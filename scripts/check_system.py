@@ -9,7 +9,7 @@ import unittest
 import unittest.mock
 from pathlib import Path
 
-from common import ANONCERT, run
+from common import ANONCERT, ROOT, run
 
 SOFTHSM = "/usr/lib/softhsm/libsofthsm2.so"
 ISSUE = "ca issue ca request.pem --out deliveries.der"
@@ -69,13 +69,13 @@ class System(unittest.TestCase):
         self.sh("openssl pkey -in ca/signing.key -passin pass:moth -noout", status=1)
 
     def token_key(self, kind: str) -> None:
-        """Makes the key `ca` inside a new token, and writes its public key to `ca.spki`."""
+        """Makes the key `ca` inside a new token, and writes its public key to `ca.spki`. Options may follow `kind`."""
         (self.folder / "tokens").mkdir()
         (self.folder / "softhsm2.conf").write_text(f"directories.tokendir = {self.folder}/tokens\n")
         self.enterContext(unittest.mock.patch.dict(os.environ, SOFTHSM2_CONF=str(self.folder / "softhsm2.conf")))
         self.sh("softhsm2-util --init-token --free --label Fleet --pin secret-pin --so-pin 12345678")
         tool = f"pkcs11-tool --module {SOFTHSM} --login --pin secret-pin --label ca"
-        self.assertIn("never extractable", self.sh(f"{tool} --keypairgen --key-type {kind} --id 01"))
+        self.assertIn("never extractable", self.sh(f"{tool} --keypairgen --id 01 --key-type {kind}"))
         self.sh(f"{tool} --read-object --type pubkey --output-file ca.spki")
 
     def certify(self, days: int) -> None:
@@ -113,6 +113,76 @@ class System(unittest.TestCase):
 
     def test_so_does_an_rsa_key(self) -> None:
         self.run_a_ca_in_a_token("rsa:2048")
+
+    def test_an_ecdsa_key_may_want_the_pin_for_each_signature(self) -> None:
+        self.run_a_ca_in_a_token("EC:prime256v1 --always-auth")
+
+    def test_an_rsa_key_may_want_the_pin_for_each_signature(self) -> None:
+        self.run_a_ca_in_a_token("rsa:2048 --always-auth")
+
+    def test_an_rsa_key_may_allow_only_hashing_in_the_token(self) -> None:
+        self.run_a_ca_in_a_token("rsa:2048 --allowed-mechanisms SHA256-RSA-PKCS")
+
+    def certified_key(self, kind: str) -> None:
+        self.token_key(kind)
+        self.sh("openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=Root -days 9999 -keyout root.key -out root.pem")
+        self.certify(365)
+        (self.folder / "pin").write_text("secret-pin\n")
+
+    def test_a_tokens_faults_are_overcome_or_reported_as_its_own(self) -> None:
+        self.certified_key("EC:prime256v1")
+        self.sh(f"cc -shared -fPIC -I/usr/include/p11-kit-1 '-DSOFTHSM=\"{SOFTHSM}\"' -o faulty.so {ROOT}/scripts/peers/faulty_token.c")
+        importing = "ca import ca --cert issuing.pem --cert root.pem --allow-direct --key pkcs11:object=ca?module-path=./faulty.so&pin-source=pin"
+        self.assertIn("C_SignInit with DeviceMemory", self.sh(f"env FAULT=memory {ANONCERT} {importing}", status=2))
+        self.sh(f"anoncert {importing}")
+        for fault in ["lost-session", "hashes-itself"]:
+            self.request(fault)
+            self.sh(f"env FAULT={fault} {ANONCERT} ca issue ca request.pem --out {fault}.der")
+            self.sh(f"anoncert device accept {fault} {fault}.der")
+            self.assertEqual(len(list((self.folder / fault / "certs").iterdir())), 2)
+            (self.folder / "request.pem").unlink()
+        # The relative paths were stored as absolute ones.
+        run("anoncert ca crl . --out ../ca.crl", self.folder / "ca")
+
+    def test_uris_are_read_as_p11tool_writes_them_and_as_the_rfc_allows(self) -> None:
+        self.certified_key("EC:prime256v1")
+        listed = re.findall(r"URL: (\S+)", self.sh(f"p11tool --provider {SOFTHSM} --login --set-pin secret-pin --list-privkeys pkcs11:token=Fleet"))[0]
+        self.sh(f"pkcs11-tool --module {SOFTHSM} --login --pin secret-pin --label R&D --id 02 --keypairgen --key-type EC:secp384r1")
+        (self.folder / "pin?").write_text("secret-pin")
+        query = f"module-path={SOFTHSM}&vendor-option=1&pin-source=file://localhost{self.folder}/pin?"
+        version = re.findall(r"\(ver ([\d.]+)\)", self.sh(f"pkcs11-tool --module {SOFTHSM} --show-info"))[0]
+        library = f"library-description=Implementation%20of%20PKCS11;library-version={version}"
+        for number, path in enumerate([listed, "PKCS11:object=R&D", f"pkcs11:id=%02;{library}"]):
+            self.sh(f"anoncert ra init ra{number} --key {path}?{query}")
+        self.assertIn("0 tokens", self.sh(f"anoncert ra init none --key pkcs11:id=%02;library-version=99?{query}", status=2))
+
+    def run_an_ra_and_a_device_with_a_token(self, kind: str) -> None:
+        self.certified_key(kind)
+        self.sh("openssl x509 -new -subj /CN=Car -force_pubkey ca.spki -CA root.pem -CAkey root.key -out car.pem")
+        (self.folder / "chain.pem").write_text((self.folder / "root.pem").read_text() + (self.folder / "car.pem").read_text())
+        (self.folder / "password").write_text("butterfly\n")
+        uri = f"pkcs11:object=ca?module-path={SOFTHSM}"
+        both = "--password-file pin --password-file password"
+        for line in [
+            "ca init ca --alg p256",
+            f"ra init ra --key {uri} --enrolment-roots root.pem --encrypt {both}",
+            "ca certify-ra ca ra/application.pem --out ra.pub",
+            f"ra install ra --ra ra.pub --ca ca/ca.pub {both}",
+            "device init car --suite p256 --ca ca/ca.pub --ra ra.pub",
+            f"device request car --periods 1 --per-period 2 --out request --enrolment-cert chain.pem --enrolment-key {uri} --password-file pin",
+            f"ra accept ra request {both}",
+            f"ra batch ra --out items {both}",
+            "ca issue ca items --out answers",
+        ]:
+            self.sh(f"anoncert {line}")
+        self.assertFalse((self.folder / "ra/signing.key").exists())
+        self.sh("anoncert key public ra/sealing.key --password-file pin", status=2)
+
+    def test_an_ra_and_an_enrolment_sign_with_ecdsa_in_a_token(self) -> None:
+        self.run_an_ra_and_a_device_with_a_token("EC:prime256v1")
+
+    def test_an_ra_and_an_enrolment_sign_with_rsa_in_a_token(self) -> None:
+        self.run_an_ra_and_a_device_with_a_token("rsa:2048")
 
 
 if __name__ == "__main__":

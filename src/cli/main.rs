@@ -86,7 +86,8 @@ fn run(Cli { command, password_file }: Cli) -> Result<Verdict> {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::try_parse().unwrap_or_else(|error| {
+    let arguments = std::env::args_os().map(io::input::pins::hide);
+    let cli = Cli::try_parse_from(arguments).unwrap_or_else(|error| {
         if error.use_stderr() {
             let text = error.to_string();
             let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");

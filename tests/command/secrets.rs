@@ -47,3 +47,37 @@ fn a_fleet_runs_with_every_private_key_encrypted() {
     shell.run("ca init none --encrypt --password-file /dev/null").exits(2).says("it is empty");
     assert!(!shell.path("none").exists());
 }
+
+#[test]
+fn no_message_has_the_pin_of_a_uri_whatever_it_was_given_to() {
+    let shell = Shell::new();
+    shell.ok("ca init ca --alg p256");
+    for line in [
+        "ca import new --cert ca/ca.pem --key $URI",
+        "ca import new --cert $URI --key ca/signing.key --json",
+        "ra init new --key=$URI",
+        "key public $URI",
+        "verify $URI --trust ca/ca.pem --json",
+        "verify ca/ca.pem --trust ca/ca.pem --at $URI --json",
+        "ca status $URI",
+        "$URI",
+    ] {
+        let uri = "PKCS11:token=a?module-path=/none.so&pin-value=sesame";
+        let output = shell.sh(&format!("set -f; URI='{uri}'; anoncert {line}")).exits(2);
+        assert!(!(output.stdout + &output.stderr).contains("sesame"), "{line}");
+    }
+}
+
+#[test]
+fn a_tokens_pin_does_not_become_the_password_of_a_directory() {
+    let shell = Shell::new();
+    shell.ok("ca init ca --alg p256");
+    shell.write("pin", "1234\n");
+    for command in ["ca import new --cert ca/ca.pem", "ra init new"] {
+        for uri in ["pkcs11:id=1", "'pkcs11:?pin-source=pin'", "'pkcs11:?pin-value=1234'"] {
+            let line = format!("{command} --key {uri} --encrypt --password-file pin");
+            shell.run(&line).exits(2).says("under the token's PIN");
+        }
+    }
+    assert!(!shell.path("new").exists());
+}

@@ -1,10 +1,12 @@
 //! Making a party's keys.
 
+use anoncert::store::SigningKey;
 use anoncert::{Algorithm, PrivateKey};
 use anyhow::{Result, bail};
 
 use super::party::Party;
 use crate::io::console::warn;
+use crate::io::password;
 
 pub fn generate(algorithm: &Algorithm) -> Result<PrivateKey> {
     warn(algorithm.warning());
@@ -40,5 +42,25 @@ pub struct EncryptOption {
 impl EncryptOption {
     pub fn apply(&self, party: &Party) -> Result<()> {
         if self.encrypt { party.terminal.encrypt() } else { Ok(()) }
+    }
+
+    /// As `apply`, for an authority. A token's PIN is too short for a password: the token limits
+    /// guesses at it, and a file does not.
+    pub fn apply_beside(&self, key: &SigningKey, party: &Party) -> Result<()> {
+        self.apply(party)?;
+        let (SigningKey::Token(uri), Some(new)) = (key, party.host().new_password()?) else {
+            return Ok(());
+        };
+        let pin = match (uri.pin(), uri.pin_file()) {
+            (Some(pin), _) => Some(pin.to_vec().into()),
+            (None, Some(file)) => Some(password::from_file(&file)?),
+            (None, None) => password::first_given()?,
+        };
+        if pin.is_some_and(|pin| pin.trim_ascii_end() == new.trim_ascii_end()) {
+            bail!(
+                "--encrypt would put the sealing key under the token's PIN; give the PIN's --password-file first, and then another with a password of its own"
+            );
+        }
+        Ok(())
     }
 }

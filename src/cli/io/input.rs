@@ -1,5 +1,9 @@
 //! Reading files through the library's loader, with the file's name in every error.
 
+pub mod keys;
+pub mod pins;
+
+use std::cell::RefCell;
 use std::io::Stdin;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,6 +13,7 @@ use anoncert::store::file::{self, Contents};
 use anoncert::store::{self, Incoming, Opened};
 use anoncert::{Certificate, Error, PrivateKey, PublicKey, limits};
 use anyhow::{Context, Result, bail, ensure};
+use zeroize::Zeroizing;
 
 use super::console::name;
 use super::password;
@@ -78,30 +83,40 @@ pub fn read(path: &Path) -> Result<Contents> {
     read_up_to(path, limits::INPUT_BYTES)
 }
 
-/// Reads with `plain`, and with `locked` if it turns out that a password is needed.
-fn decode<T>(
-    path: &Path,
-    bytes: &[u8],
-    plain: fn(&[u8]) -> anoncert::Result<T>,
-    locked: fn(&[u8], &[u8]) -> anoncert::Result<T>,
-) -> Result<T> {
-    match plain(bytes) {
-        Err(
-            Error::WrongKind { found: Kind::Pkcs12, .. }
-            | Error::WrongKind {
-                found: Kind::EncryptedPrivateKey, expected: Kind::PrivateKey, ..
-            },
-        ) => password::try_with(path, |password| locked(bytes, password)),
-        loaded => Ok(loaded?),
-    }
+/// Reads with `load`, after opening what needs a password. Each key and store may have its own.
+fn decode<T>(path: &Path, bytes: &[u8], load: fn(&[u8]) -> anoncert::Result<T>) -> Result<T> {
+    let opened: Zeroizing<Vec<u8>> = match load(bytes) {
+        Err(Error::WrongKind {
+            found: Kind::Pkcs12 | Kind::EncryptedPrivateKey,
+            expected: Kind::PrivateKey,
+            ..
+        }) => {
+            let keys = keys::all(path, bytes)?;
+            let encoded: Vec<_> = keys.iter().map(PrivateKey::to_der).collect();
+            encoded.iter().map(|der| &der[..]).collect::<Vec<_>>().concat().into()
+        }
+        Err(Error::WrongKind { found: Kind::Pkcs12, expected, .. }) => {
+            let members = unlocked(path, bytes)?;
+            let wanted = members.iter().filter(|member| member.kind() == expected);
+            let encoded = wanted.map(Block::der).collect::<anoncert::Result<Vec<_>>>()?;
+            if encoded.is_empty() {
+                let cause =
+                    format!("this store opens, but {expected} is not in it; check the file");
+                return Err(Error::Unreadable(cause).into());
+            }
+            encoded.concat().into()
+        }
+        loaded => return Ok(loaded?),
+    };
+    Ok(load(&opened)?)
 }
 
 pub fn one<T: Load>(path: &Path) -> Result<T> {
-    decode(path, &read(path)?, T::load, T::load_with_password).with_context(|| name(path))
+    decode(path, &read(path)?, T::load).with_context(|| name(path))
 }
 
 pub fn all_in<T: Load>(path: &Path, bytes: &[u8]) -> Result<Vec<T>> {
-    decode(path, bytes, T::load_all, T::load_all_with_password)
+    decode(path, bytes, T::load_all)
 }
 
 /// All of this type in a file, or in the files of a directory.
@@ -143,9 +158,21 @@ fn is_unrelated(bytes: &[u8]) -> bool {
     }
 }
 
-/// The first of a file's certificates, which is an enrolment chain's own.
+/// The lowest of a file's certificates, which is an enrolment chain's own.
 pub fn leaf(path: &Path) -> Result<Certificate> {
-    Ok(all(path)?.swap_remove(0))
+    let certificates = all(path)?;
+    let mut lowest = load::lowest(&certificates);
+    // A root that came along without the CA below it is not the one meant.
+    if lowest.iter().any(|one| !one.is_ca()) {
+        lowest.retain(|one| !one.is_ca());
+    }
+    match lowest[..] {
+        [own] => Ok(own.clone()),
+        _ => bail!(
+            "{}: this is not one chain; give a file with only the certificate that is meant",
+            name(path)
+        ),
+    }
 }
 
 pub fn all_of<T: Load>(paths: &[PathBuf]) -> Result<Vec<T>> {
@@ -169,16 +196,18 @@ impl AnyKey {
     }
 }
 
-/// A private key if there is one, else a public key, else the key of the first certificate.
+/// A private key if there is one, else a public key, else the key of the lowest certificate.
 pub fn any_key(path: &Path) -> Result<AnyKey> {
     let bytes = read(path)?;
     let kinds = |blocks: &[Block]| blocks.iter().map(Block::kind).collect::<Vec<_>>();
     let find = || -> Result<AnyKey> {
         let kinds = kinds(&unlocked(path, &bytes)?);
         Ok(if kinds.contains(&Kind::PrivateKey) || kinds.contains(&Kind::EncryptedPrivateKey) {
-            AnyKey::Private(decode(path, &bytes, PrivateKey::load, PrivateKey::load_with_password)?)
+            AnyKey::Private(decode(path, &bytes, PrivateKey::load)?)
         } else if kinds.contains(&Kind::Certificate) && !kinds.contains(&Kind::PublicKey) {
-            AnyKey::Public(all_in::<Certificate>(path, &bytes)?[0].public_key()?.clone())
+            let certificates = all_in(path, &bytes)?;
+            let own = load::lowest(&certificates).first().copied().unwrap_or(&certificates[0]);
+            AnyKey::Public(own.public_key()?.clone())
         } else {
             AnyKey::Public(PublicKey::load(&bytes)?)
         })
@@ -188,9 +217,16 @@ pub fn any_key(path: &Path) -> Result<AnyKey> {
 
 /// The objects in a file, with each PKCS#12 store replaced by its members.
 pub fn unlocked(path: &Path, bytes: &[u8]) -> Result<Vec<Block>> {
-    let open = |password: &[u8]| load::open_stores(load::blocks(bytes)?, password);
-    match open(b"") {
-        Err(Error::WrongPassword) => password::try_with(path, open),
-        opened => Ok(opened?),
+    match load::open_stores(load::blocks(bytes)?, b"") {
+        Err(Error::WrongPassword) => {}
+        opened => return Ok(opened?),
     }
+    // The newest comes first, and the others stay for the parts that they did open.
+    let tried = RefCell::new(Vec::new());
+    password::try_with(path, |password| {
+        let mut tried = tried.borrow_mut();
+        tried.insert(0, Zeroizing::new(password.to_vec()));
+        let passwords: Vec<&[u8]> = tried.iter().map(|password| &password[..]).collect();
+        load::open_stores_with_any(load::blocks(bytes)?, &passwords)
+    })
 }

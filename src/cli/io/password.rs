@@ -4,8 +4,8 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use anoncert::Error;
 use anoncert::store::{self, Password};
+use anoncert::{Error, limits};
 use anyhow::{Context, Result, ensure};
 use zeroize::Zeroizing;
 
@@ -36,7 +36,14 @@ pub fn is_given() -> bool {
 
 /// The first line of a password file.
 pub fn from_file(path: &Path) -> Result<Password> {
-    Ok(first_line(&input::read(path)?))
+    let password = first_line(&input::read(path)?);
+    ensure!(
+        password.len() <= limits::FIELD_BYTES,
+        "{}: over the limit of {} bytes in a password; check that it is the right file",
+        name(path),
+        limits::FIELD_BYTES
+    );
+    Ok(password)
 }
 
 fn from_files() -> Result<Vec<Password>> {
@@ -50,6 +57,16 @@ fn from_files() -> Result<Vec<Password>> {
 fn ask(prompt: &str) -> Result<Option<Password>> {
     let typed = std::io::stdin().is_terminal().then(|| rpassword::prompt_password(prompt));
     Ok(typed.transpose()?.map(|typed| typed.into_bytes().into()))
+}
+
+/// The password of the first `--password-file`.
+pub fn first_given() -> Result<Option<Password>> {
+    if is_given() { Ok(from_files()?.into_iter().next()) } else { Ok(None) }
+}
+
+/// The PIN for the token that `place` names. Tokens lock, so no typed password is tried as one.
+pub fn pin(place: &Path) -> Result<Option<Password>> {
+    if is_given() { first_given() } else { ask(&format!("PIN for {}: ", name(place))) }
 }
 
 /// The next password to try on `path`, after so many wrong ones.

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anoncert::Time;
+use anoncert::pkcs11::Uri;
 use anoncert::store::{self, Event, Host, Password};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -79,7 +80,9 @@ impl Host for Terminal {
 
     fn password(&self, file: &Path, failures: usize) -> store::Result<Option<Password>> {
         let unreadable = |error: anyhow::Error| anoncert::Error::Unreadable(explain(&error)).into();
-        password::next(file, failures).map_err(|error| error.downcast().unwrap_or_else(unreadable))
+        let is_token = file.ends_with("signing.uri") || Uri::has_scheme(&file.to_string_lossy());
+        let answer = if is_token { password::pin(file) } else { password::next(file, failures) };
+        answer.map_err(|error| error.downcast().unwrap_or_else(unreadable))
     }
 
     fn new_password(&self) -> store::Result<Option<Password>> {

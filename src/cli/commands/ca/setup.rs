@@ -12,7 +12,7 @@ use crate::commands::authority_keys::{self, EncryptOption, SealingOption};
 use crate::commands::describe;
 use crate::commands::party::{Action, Party};
 use crate::io::console::{Verdict, name, note};
-use crate::io::input;
+use crate::io::input::{self, keys};
 use crate::io::output::OutFile;
 use crate::values::{Span, now};
 
@@ -50,7 +50,7 @@ impl Common {
         setup.grid = self.grid()?;
         setup.earlier_crls = earlier_crls;
         self.policy.apply(&mut setup.policy)?;
-        self.encryption.apply(party)?;
+        self.encryption.apply_beside(&key, party)?;
         let ca = input::about(origin.as_ref(), StoredCa::create(&party.dir, setup, party.host()))?;
         if !ca.can_sign_crls() {
             note(
@@ -138,11 +138,8 @@ pub struct Import {
 impl Action for Import {
     fn run(self, party: &Party) -> Result<Verdict> {
         let certificates = input::all_of(&self.cert)?;
-        let (key, key_name) = match self.key.to_str().filter(|key| key.starts_with("pkcs11:")) {
-            Some(uri) => (SigningKey::Token(uri.parse()?), "the token".into()),
-            None => (SigningKey::Private(input::one(&self.key)?), name(&self.key)),
-        };
-        let origin = format!("{} with {key_name}", name(&self.cert[0]));
+        let key = keys::signing_key(&self.key, &certificates)?;
+        let origin = format!("{} with {}", name(&self.cert[0]), keys::name_of(&self.key));
         self.common.set_up(party, certificates, key, Some(input::all_of(&self.crl)?), &origin)
     }
 }

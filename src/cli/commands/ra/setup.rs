@@ -11,7 +11,7 @@ use super::policy::PolicyOptions;
 use crate::commands::authority_keys::{self, EncryptOption, SealingOption};
 use crate::commands::party::{Action, Party};
 use crate::io::console::{Verdict, name};
-use crate::io::input;
+use crate::io::input::{self, keys};
 
 /// Make an RA's keys, and its application to the CA
 #[derive(clap::Args)]
@@ -25,6 +25,9 @@ pub struct Init {
     /// What it signs with: ml-dsa-44, ml-dsa-65, ml-dsa-87, p256, p384, p521, ed25519 or an mi suite
     #[arg(long, default_value = "ml-dsa-65")]
     alg: Algorithm,
+    /// A key to sign with, in place of a new one: a file, or a pkcs11: URI, whose PIN is the first password
+    #[arg(long, value_name = "FILE", conflicts_with = "alg")]
+    key: Option<PathBuf>,
     #[command(flatten)]
     sealing: SealingOption,
     #[command(flatten)]
@@ -35,13 +38,22 @@ pub struct Init {
 
 impl Action for Init {
     fn run(self, party: &Party) -> Result<Verdict> {
-        let key = authority_keys::generate(&self.alg)?;
+        let key = match &self.key {
+            Some(key) => keys::signing_key(key, &[])?,
+            None => authority_keys::generate(&self.alg)?.into(),
+        };
         let sealing_key = self.sealing.generate()?;
         let mut policy = RaPolicy::default();
         self.policy.apply(&mut policy)?;
-        self.encryption.apply(party)?;
-        let ra =
-            StoredRa::create(&party.dir, &self.name, &key, &sealing_key, &policy, party.host())?;
+        self.encryption.apply_beside(&key, party)?;
+        let ra = StoredRa::create_with(
+            &party.dir,
+            &self.name,
+            &key,
+            &sealing_key,
+            &policy,
+            party.host(),
+        )?;
         let file = name(&ra.application_file());
         party.format.report(
             json!({ "file": file }),
