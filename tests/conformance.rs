@@ -1,5 +1,5 @@
 //! The command against public test sets: NIST's PKITS, ML-DSA certificates from eight
-//! implementations, certificates from the wild, and UOV signatures.
+//! implementations, composite ones, certificates from the wild, and UOV signatures.
 //!
 //! ANONCERT_PUBLIC=FOLDER cargo test --test conformance -- --nocapture
 
@@ -115,6 +115,42 @@ fn slh_dsa_certificates_verify_and_altered_ones_do_not() {
             shell.run("verify bad.der --trust good.der --json").json()[0]["code"],
             "bad-signature"
         );
+    }
+}
+
+#[test]
+fn composite_certificates_verify_only_with_both_halves_and_ed448_is_refused_by_name() {
+    use support::der::{at, bits, content, with};
+
+    let shell = Shell::new();
+    shell.at("2030-01-01");
+    let mut files = support::files_in(&public("composite"));
+    files.retain(|path| path.extension().is_some_and(|suffix| suffix == "der"));
+    assert_eq!(files.len(), 18);
+    for file in files {
+        let name = file.file_stem().unwrap().to_str().unwrap();
+        let der = std::fs::read(&file).unwrap();
+        shell.write("good.der", &der);
+        if name.contains("Ed448") {
+            shell.run("verify good.der --trust good.der").exits(1).says("ML-DSA with Ed448");
+            continue;
+        }
+        shell.ok("verify good.der --trust good.der");
+        assert_eq!(shell.json("inspect good.der")[0]["public_key"]["algorithm"], name);
+        let ml_dsa_len = match &name[..7] {
+            "MLDSA44" => 2420,
+            "MLDSA65" => 3309,
+            _ => 4627,
+        };
+        let bit_string = at(&der, &[2]);
+        let signature = &content(&bit_string)[1..];
+        let (ml_dsa, traditional) = signature.split_at(ml_dsa_len);
+        let altered = [0, 8 * signature.len() - 9].map(|bit| support::flipped(signature, bit));
+        for wrong in [ml_dsa, traditional, &altered[0], &altered[1]] {
+            shell.write("bad.der", with(&der, &[2], &bits(wrong)));
+            let verdict = shell.run("verify bad.der --trust good.der --json").exits(1).json();
+            assert_eq!(verdict[0]["code"], "bad-signature", "{name}");
+        }
     }
 }
 

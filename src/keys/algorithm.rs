@@ -15,8 +15,8 @@ use spki::AlgorithmIdentifierRef;
 use super::scheme::{PublicScheme, unsupported};
 use super::signature::split_identifier;
 use super::{
-    MiParameters, Mode, PrivateKey, SlhDsaParameters, hybrid, lacking, lattice, mi, p256, standard,
-    uov, xwing,
+    CompositeParameters, MiParameters, Mode, PrivateKey, SlhDsaParameters, hybrid, lacking,
+    lattice, mi, p256, standard, uov, xwing,
 };
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::{decode, encode, ids};
@@ -71,6 +71,9 @@ pub enum Algorithm {
     ///
     /// The [final form](crate::PublicKey::final_form) of a key is [`P256`](Self::P256).
     P256MlKem,
+    /// ML-DSA joined with RSA, ECDSA or Ed25519, for verifying only, with the feature
+    /// `more-algorithms`. Both halves of a signature must hold.
+    Composite(CompositeParameters),
 }
 
 struct Facts {
@@ -143,6 +146,7 @@ table!(Algorithm: Facts {
     Rsa => plain("rsa", rfc5912::RSA_ENCRYPTION),
     XWing => Facts { can_decrypt: true, ..plain("x-wing", ids::X_WING) };
     Self::SlhDsa(set) => Facts { steps: 24, ..plain(set.name(), set.oid()) };
+    Self::Composite(pair) => Facts { steps: pair.steps(), ..plain(pair.name(), pair.oid()) };
     Self::Mi(_) => Facts {
         modes: &[Mode::TwoSided, Mode::Output, Mode::Permutation],
         is_final_form: true,
@@ -168,14 +172,29 @@ macro_rules! standard {
 /// The pattern for the algorithms whose private keys we do not take.
 macro_rules! verified_only {
     () => {
-        Self::Secp256k1 | Self::BrainpoolP256r1 | Self::BrainpoolP384r1 | Self::SlhDsa(_)
+        Self::Secp256k1
+            | Self::BrainpoolP256r1
+            | Self::BrainpoolP384r1
+            | Self::SlhDsa(_)
+            | Self::Composite(_)
     };
 }
 
 impl Algorithm {
     /// All but MI, whose parameters are open.
     fn listed() -> impl Iterator<Item = Self> {
-        Self::ALL.iter().cloned().chain(SlhDsaParameters::all().map(Self::SlhDsa))
+        let slh_dsa = SlhDsaParameters::all().map(Self::SlhDsa);
+        let composite = CompositeParameters::all().map(Self::Composite);
+        Self::ALL.iter().cloned().chain(slh_dsa).chain(composite)
+    }
+
+    /// The refusal of a private key, for an algorithm that we only verify.
+    fn cannot_sign(&self) -> Error {
+        if let Self::Composite(pair) = self {
+            Error::UnsupportedAlgorithm(format!("signing with composite ML-DSA ({pair})"))
+        } else {
+            Error::UnsupportedAlgorithm(format!("signing with {self}"))
+        }
     }
 
     pub(super) fn is_on_curve(&self) -> bool {
@@ -280,8 +299,13 @@ impl Algorithm {
             Self::BrainpoolP256r1 | Self::BrainpoolP384r1 => super::brainpool::decode(&self, key)?,
             #[cfg(feature = "more-algorithms")]
             Self::SlhDsa(set) => super::slh_dsa::public::decode(set, key)?,
+            #[cfg(feature = "more-algorithms")]
+            Self::Composite(pair) => Box::new(super::composite::public::Public::decode(pair, key)?),
             #[cfg(not(feature = "more-algorithms"))]
-            Self::BrainpoolP256r1 | Self::BrainpoolP384r1 | Self::SlhDsa(_) => {
+            Self::BrainpoolP256r1
+            | Self::BrainpoolP384r1
+            | Self::SlhDsa(_)
+            | Self::Composite(_) => {
                 return Err(Error::UnsupportedAlgorithm(format!(
                     "{self}, without the feature more-algorithms,"
                 )));
@@ -299,9 +323,7 @@ impl Algorithm {
             Self::Lattice44 => PrivateKey::new(lattice::Private::decode(key)?),
             Self::WideMlDsa44 => PrivateKey::new(lattice::Wide::decode(key)?),
             Self::XWing => PrivateKey::new(xwing::Private::decode(key)?),
-            verified_only!() => {
-                return Err(Error::UnsupportedAlgorithm(format!("signing with {self}")));
-            }
+            verified_only!() => return Err(self.cannot_sign()),
             other @ standard!() => {
                 PrivateKey::new(standard::Private::decode(other, identifier, key)?)
             }
@@ -317,9 +339,7 @@ impl Algorithm {
             Self::Lattice44 => PrivateKey::new(lattice::Private::generate(rng)?),
             Self::WideMlDsa44 => Self::Lattice44.generate(rng)?.final_form()?,
             Self::XWing => PrivateKey::new(xwing::Private::generate(rng)?),
-            verified_only!() => {
-                return Err(Error::UnsupportedAlgorithm(format!("signing with {self}")));
-            }
+            verified_only!() => return Err(self.cannot_sign()),
             other @ standard!() => PrivateKey::new(standard::Private::generate(other, rng)?),
         })
     }

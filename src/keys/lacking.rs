@@ -36,7 +36,7 @@ pub(super) fn unsupported(oid: &Oid) -> Error {
         NAMES.iter().find(|(id, _)| dotted == *id || id.ends_with('.') && dotted.starts_with(id));
     let name = match (listed, last_after("1.3.6.1.5.5.7.6."), last_after("2.16.840.1.101.3.4.3.")) {
         (Some((_, name)), ..) if oid.name() == dotted || name.contains("DSA") => name,
-        (_, Some(37..=54), _) => "composite ML-DSA",
+        (_, Some(51), _) => "composite ML-DSA with Ed448",
         (.., Some(9..=12)) => "SHA-3 with ECDSA",
         (.., Some(13..=16)) => "SHA-3 with RSA",
         _ => return Error::UnsupportedAlgorithm(oid.name()),

@@ -6,6 +6,7 @@ mod algorithm;
 pub(crate) mod any_form;
 #[cfg(feature = "more-algorithms")]
 mod brainpool;
+mod composite;
 pub(crate) mod encrypted;
 mod hpke;
 mod hybrid;
@@ -30,6 +31,7 @@ mod xwing;
 
 pub use algorithm::Algorithm;
 pub use any_form::SignatureForm;
+pub use composite::CompositeParameters;
 pub use encrypted::EncryptedPrivateKey;
 pub(crate) use identity::compressed;
 pub use mi::{MiParameters, ParameterError};

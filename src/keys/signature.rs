@@ -7,7 +7,7 @@ use der::Sequence;
 use der::asn1::AnyRef;
 use spki::{AlgorithmIdentifier, AlgorithmIdentifierRef};
 
-use super::SlhDsaParameters;
+use super::{CompositeParameters, SlhDsaParameters};
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::{embed, encode, ids};
 use crate::{Error, Oid, Result};
@@ -45,6 +45,7 @@ pub(crate) enum SignatureAlgorithm {
     Mi,
     UovIs,
     SlhDsa(SlhDsaParameters),
+    Composite(CompositeParameters),
 }
 
 use SignatureAlgorithm::*;
@@ -66,7 +67,9 @@ const PLAIN: [(SignatureAlgorithm, ObjectIdentifier); 12] = [
 
 /// The algorithms that an OID alone names.
 fn named() -> impl Iterator<Item = (SignatureAlgorithm, ObjectIdentifier)> {
-    PLAIN.into_iter().chain(SlhDsaParameters::all().map(|set| (SlhDsa(set), set.oid())))
+    let slh_dsa = SlhDsaParameters::all().map(|set| (SlhDsa(set), set.oid()));
+    let composite = CompositeParameters::all().map(|pair| (Composite(pair), pair.oid()));
+    PLAIN.into_iter().chain(slh_dsa).chain(composite)
 }
 
 const HASHES: [(Hash, ObjectIdentifier); 3] = [

@@ -5,6 +5,7 @@ mod support;
 
 mod attacks;
 mod codec;
+mod composite;
 mod constraints;
 mod damage;
 mod demands;
