@@ -53,11 +53,17 @@ fn main() -> anoncert::Result<()> {
     // An authority's secret is the seed.
     std::hint::black_box(caterpillar.public_key().expand(&seed, 7)?);
     let cocoon = stored(&caterpillar.expand(&seed, 7)?)?;
-    if suite == Algorithm::Lattice44 {
+    if matches!(suite, Algorithm::Lattice44 | Algorithm::P256MlKem) {
         let sealed = Message::seal(cocoon.public_key(), b"reply", &mut rand::rng())?;
         std::hint::black_box(sealed.open(&cocoon).is_ok());
     }
-    let butterfly = stored(&cocoon.expand(&seed, 0)?.final_form()?)?;
+    let butterfly = cocoon.expand(&seed, 0)?.final_form()?;
+    if butterfly.algorithm() == Algorithm::P256 {
+        // Reading such a key, and signing with it, are AWS-LC's alone.
+        std::hint::black_box(butterfly.to_der());
+        return Ok(());
+    }
+    let butterfly = stored(&butterfly)?;
     let signature = butterfly.sign(b"message", &mut SecretSource)?;
     mark(MAKE_DEFINED, &signature);
     PublicKey::from_der(butterfly.public_key().as_der())?.verify(b"message", &signature)
