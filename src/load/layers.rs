@@ -151,21 +151,39 @@ fn escape_at(text: &[u8]) -> Option<(u8, usize)> {
     }
 }
 
+/// The position of the first escape in `text`, its byte and its length.
+fn next_escape(text: &[u8]) -> Option<(usize, u8, usize)> {
+    let mut position = 0;
+    loop {
+        // A search costs more than a look, where escapes follow one another.
+        if !matches!(text.get(position)?, b'%' | b'\\') {
+            position += memchr::memchr2(b'%', b'\\', &text[position..])?;
+        }
+        if let Some((byte, length)) = escape_at(&text[position..]) {
+            return Some((position, byte, length));
+        }
+        position += 1;
+    }
+}
+
 pub(super) fn has_escapes(text: &[u8]) -> bool {
-    let Some(first) = memchr::memchr2(b'%', b'\\', text) else { return false };
-    (first..text.len()).any(|start| escape_at(&text[start..]).is_some())
+    next_escape(text).is_some()
 }
 
 /// Undoes one layer of `%0A`, `\n`, `\/` and `\u002b`, in place.
 pub(super) fn unescape(mut buffer: Secret) -> Secret {
     let text = &mut *buffer;
-    let mut read = memchr::memchr2(b'%', b'\\', text).unwrap_or(text.len());
-    let mut written = read;
-    while read < text.len() {
-        let (byte, length) = escape_at(&text[read..]).unwrap_or((text[read], 1));
-        text[written] = byte;
-        written += 1;
-        read += length;
+    let mut read = 0;
+    let mut written = 0;
+    while let Some((plain_len, byte, length)) = next_escape(&text[read..]) {
+        if plain_len > 0 {
+            text.copy_within(read..read + plain_len, written);
+        }
+        text[written + plain_len] = byte;
+        written += plain_len + 1;
+        read += plain_len + length;
     }
+    text.copy_within(read.., written);
+    written += text.len() - read;
     shortened(buffer, written)
 }

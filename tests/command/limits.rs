@@ -127,7 +127,7 @@ fn one_huge_field_is_refused_by_name() {
     shell.write("root", root.as_der());
     shell.write("oid", with(&with(root.as_der(), &[0, 2], &oid), &[1], &oid));
     shell.write("key", sequence(&[&[2, 1, 0], &oid, &[4, 0]]));
-    shell.write("text", sequence(&[&tlv(0x14, &vec![0xe9; 63 << 20])]));
+    shell.write("text", with(root.as_der(), &[0, 5, 0, 0, 1], &tlv(0x14, &vec![0xe9; 63 << 20])));
     for line in ["inspect oid", "verify oid --trust root", "key public oid"] {
         capped(&shell, line).exits(2).says("bytes in an object identifier");
     }
