@@ -5,7 +5,8 @@
 //! of a certificate. The aim is that neither authority alone can link a device's certificates.
 //!
 //! **The paper's cipher, Matsumoto-Imai, is broken, and the paper's own expansion is linkable.**
-//! They are here for research. [`Algorithm::P256`] is the suite to rely on, and
+//! They are here for research. [`Algorithm::P256`] is deployed practice. [`Algorithm::P256MlKem`] gives
+//! the same certificates, with an anonymity that is meant to outlast a quantum computer.
 //! [`Algorithm::Lattice44`] and [`Algorithm::UovIs`] are post-quantum experiments.
 //! None of this code has been audited.
 //!

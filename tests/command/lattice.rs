@@ -1,8 +1,5 @@
 //! What sets `lattice-44` apart. The tests that run every suite cover the rest.
 
-#[path = "hybrid.rs"]
-mod hybrid;
-
 use crate::fleet::Fleet;
 use crate::support::der::{at, content, tlv, with};
 use crate::support::read;

@@ -15,6 +15,7 @@ mod faults;
 mod files;
 mod fleet;
 mod housekeeping;
+mod hybrid;
 mod keys;
 mod lattice;
 mod limits;

@@ -62,9 +62,9 @@ fn tail(bytes: &[u8]) -> Vec<u8> {
 #[test]
 fn the_ca_learns_no_device_and_the_ra_no_certificate() {
     let fleet = Fleet::new(&[SUITES, SUITES].concat());
-    fleet.supply(&[0, 1, 2, 3, 4, 5, 6, 7], "--periods 2 --per-period 2");
+    fleet.supply(&Vec::from_iter(0..10), "--periods 2 --per-period 2");
     fleet.revoke_device(0);
-    let requests: Vec<_> = (0..8).map(|car| format!("request-{car}.pem")).collect();
+    let requests: Vec<_> = (0..10).map(|car| format!("request-{car}.pem")).collect();
     let ca = view(&fleet, "ca", &["ra/application.pem", "items.der", "revocation.pem"]);
     let ra = view(
         &fleet,
@@ -76,7 +76,7 @@ fn the_ca_learns_no_device_and_the_ra_no_certificate() {
             .collect::<Vec<_>>(),
     );
 
-    for car in 0..8 {
+    for car in 0..10 {
         let pending =
             PendingRequest::load(&fleet.read(&fleet.files(&format!("car-{car}/requests"))[0]))
                 .unwrap();

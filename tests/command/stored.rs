@@ -10,9 +10,15 @@ fn copy_of(set: &str) -> Shell {
 
 #[test]
 fn stored_directories_and_messages_still_give_the_stored_certificate() {
-    for set in
-        ["v0/mi-5", "v0/mi-127", "v0/uov-is", "v0/p256", "schema-2/p256", "schema-2/lattice-44"]
-    {
+    for set in [
+        "v0/mi-5",
+        "v0/mi-127",
+        "v0/uov-is",
+        "v0/p256",
+        "schema-2/p256",
+        "schema-2/lattice-44",
+        "hybrid/p256-mlkem",
+    ] {
         let shell = copy_of(set);
         shell.run("ra accept ra messages/request.pem").exits(1).says("repeats request");
         shell.ok("device accept device messages/deliveries.der").says("1 held before");

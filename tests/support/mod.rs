@@ -13,7 +13,7 @@ use anoncert::{PrivateKey, Time};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-pub const SUITES: [&str; 4] = ["mi-127", "uov-is", "p256", "lattice-44"];
+pub const SUITES: [&str; 5] = ["mi-127", "uov-is", "p256", "lattice-44", "p256-mlkem"];
 
 pub fn rng(seed: u64) -> StdRng {
     StdRng::seed_from_u64(seed)

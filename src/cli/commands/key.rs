@@ -23,7 +23,7 @@ pub enum Key {
         after_help = "Examples:\n  anoncert key generate --out caterpillar.pem\n  anoncert key generate --suite mi:7,1,x^7+x+1 --out toy.pem"
     )]
     Generate {
-        /// mi-127, mi-255, mi-5, mi:N,TAU,G, uov-is, lattice-44, p256, p384, p521, ed25519, ml-dsa-44, ml-dsa-65, ml-dsa-87 or x-wing
+        /// mi-127, mi-255, mi-5, mi:N,TAU,G, uov-is, lattice-44, p256, p256-mlkem, p384, p521, ed25519, ml-dsa-44, ml-dsa-65, ml-dsa-87 or x-wing
         #[arg(long, visible_alias = "alg", value_name = "ALG", default_value = "mi-127")]
         suite: Algorithm,
         /// Write it under a password, as encrypted PKCS#8
@@ -43,7 +43,7 @@ pub enum Key {
     /// Make an expansion seed
     #[command(after_help = "Example:\n  anoncert key seed --mode two-sided --out seed.pem")]
     Seed {
-        /// two-sided, output or permutation; additive for p256 keys; lattice for lattice-44
+        /// two-sided, output or permutation; additive for p256 keys; lattice for lattice-44; hybrid for p256-mlkem
         #[arg(long, default_value = "two-sided")]
         mode: Mode,
         #[command(flatten)]
@@ -62,7 +62,7 @@ pub enum Key {
         /// Which of the seed's 2^64 expansions; for p256, i*2^32 + j
         #[arg(long, value_name = "J")]
         index: u64,
-        /// Write the final form, which a certificate holds; only lattice-44 has another
+        /// Write the final form, which a certificate holds; only lattice-44 and p256-mlkem have another
         #[arg(long = "final")]
         final_form: bool,
         #[command(flatten)]
@@ -93,7 +93,7 @@ pub enum Key {
         #[command(flatten)]
         format: Format,
     },
-    /// Encrypt a file to an mi, p256, lattice-44 or x-wing key
+    /// Encrypt a file to an mi, p256, p256-mlkem, lattice-44 or x-wing key
     #[command(
         after_help = "Example:\n  anoncert key encrypt out/certs/0001.pem message.txt --out sealed.pem"
     )]

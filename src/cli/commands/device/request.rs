@@ -36,7 +36,7 @@ pub struct Request {
     /// Ask for use as a TLS client certificate
     #[arg(long)]
     tls_client: bool,
-    /// two-sided, output or permutation; additive for p256; lattice for lattice-44 [default: the suite's unlinkable one]
+    /// two-sided, output or permutation; additive for p256; lattice for lattice-44; hybrid for p256-mlkem [default: the suite's unlinkable one]
     #[arg(long)]
     mode: Option<Mode>,
     /// Ask the CA with no RA between, so that the CA can link the certificates

@@ -15,9 +15,11 @@ use crate::values;
 
 /// Make a device's caterpillar key, and keep the authorities' public files
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  anoncert device init car --suite p256 --ca ca.pub --ra ra.pub")]
+#[command(
+    after_help = "Example:\n  anoncert device init car --suite p256-mlkem --ca ca.pub --ra ra.pub"
+)]
 pub struct Init {
-    /// mi-127, mi-255, mi-5, mi:N,TAU,G, uov-is, lattice-44 or p256
+    /// mi-127, mi-255, mi-5, mi:N,TAU,G, uov-is, lattice-44, p256 or p256-mlkem
     #[arg(long, default_value = "mi-127", value_parser = values::suite)]
     suite: Algorithm,
     /// The CA's public file
