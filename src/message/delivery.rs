@@ -4,7 +4,8 @@ use der::Sequence;
 use der::asn1::AnyRef;
 use rand_core::CryptoRng;
 
-use super::wire::{EncodedEnvelope, Octets, extract};
+use super::signed::Signed;
+use super::wire::{DenialContent, EncodedEnvelope, Octets, extract};
 use super::{Id, Message, MessageType, Order};
 use crate::encoding::ber::Reader;
 use crate::encoding::{decode, embed, encode};
@@ -13,6 +14,8 @@ use crate::{Error, Refusal, Result};
 
 /// More than a [`SealedContent`] has around its answer.
 const LABEL_BYTES: usize = 32;
+/// The DER of the longest list of accepted requests.
+const ACCEPTED_BYTES: usize = 2 + Delivery::MOST_ACCEPTED * 18;
 
 /// An answer of the CA, labelled so that the device knows which key to try.
 ///
@@ -30,6 +33,7 @@ const LABEL_BYTES: usize = 32;
 ///     number INTEGER (0..4294967295),
 ///     due    INTEGER (0..4294967295),
 ///     answer Message }
+/// AcceptedRequests ::= SEQUENCE SIZE (1..4) OF Id
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -43,6 +47,9 @@ pub struct Delivery {
     /// How many of the request's certificates, from the first, the device should have by now.
     /// Only a sealed delivery carries this; in others it is 0.
     pub due: u32,
+    /// Later requests of the same device that the RA has accepted, and sent nothing for yet.
+    /// Only a sealed delivery carries these, and at most [`MOST_ACCEPTED`](Self::MOST_ACCEPTED).
+    pub accepted: Vec<Id>,
 }
 
 #[derive(Sequence)]
@@ -53,9 +60,28 @@ struct EncodedDelivery<'a> {
 }
 
 impl Delivery {
+    /// The most requests that one delivery names as [accepted](Self::accepted).
+    pub const MOST_ACCEPTED: usize = 4;
+
     /// A delivery with these values.
     pub fn new(request: Id, number: u32, answer: Message) -> Self {
-        Self { request, number, answer, due: 0 }
+        Self { request, number, answer, due: 0, accepted: Vec::new() }
+    }
+
+    /// Stands in for an answer that did not come. Once it is sealed, only the device can tell.
+    ///
+    /// Its answer is a denial with an empty signature.
+    pub fn filler(request: Id, number: u32) -> Result<Self> {
+        let content = encode(&DenialContent { reason: "no answer".into(), item: None })?;
+        let denial = Message::new(MessageType::Denial, &Signed::by_nobody(&content)?)?;
+        Ok(Self::new(request, number, denial))
+    }
+
+    /// Whether it is a [filler](Self::filler).
+    pub fn is_filler(&self) -> bool {
+        const DENIAL: MessageType = MessageType::Denial;
+        self.answer.message_type() == DENIAL
+            && self.answer.body::<Signed<'_>>(DENIAL).is_ok_and(|signed| signed.is_by_nobody())
     }
 
     /// Reads a message of type [`MessageType::Delivery`].
@@ -76,15 +102,19 @@ impl Delivery {
         }
         let plaintext = envelope.open_with_secret(KIND, shared_secret(order)?)?;
         const FIELD: &str = "the content of the delivery";
-        let SealedContent { number, due, answer } =
-            decode(FIELD, Reader::new(&plaintext).next(FIELD)?.raw)?;
-        Ok(Self { request: request.into(), number, answer: extract(&answer)?, due })
+        let mut parts = Reader::new(&plaintext);
+        let SealedContent { number, due, answer } = decode(FIELD, parts.next(FIELD)?.raw)?;
+        // The list lies where the padding begins, so that a reader may pass over it.
+        let list = parts.next(FIELD).and_then(|list| decode::<Vec<Octets<16>>>(FIELD, list.raw));
+        let accepted = list.unwrap_or_default().into_iter().take(Self::MOST_ACCEPTED);
+        let accepted = accepted.map(Id::from).collect();
+        Ok(Self { request: request.into(), number, answer: extract(&answer)?, due, accepted })
     }
 
     /// It as a message of type [`MessageType::SealedDelivery`], which only the device and the RA open.
     ///
-    /// Give as `longest_answer` the length of the longest answer with the same terms in the batch.
-    /// All these deliveries then have one length, and the CA cannot mark an answer by its size.
+    /// Give the RA's [`longest_answer`](crate::roles::RegistrationAuthority::longest_answer), and no
+    /// answer that is longer. All such deliveries then have one length, which the CA did not choose.
     pub fn seal(
         &self,
         order: &Order,
@@ -95,7 +125,11 @@ impl Delivery {
         let answer = self.answer.as_der();
         let mut plaintext =
             encode(&SealedContent { number: self.number, due: self.due, answer: embed(answer)? })?;
-        plaintext.resize(longest_answer.max(answer.len()) + LABEL_BYTES, 0);
+        if !self.accepted.is_empty() {
+            let named = self.accepted.iter().take(Self::MOST_ACCEPTED);
+            plaintext.extend(encode(&named.map(|&id| Octets::from(id)).collect::<Vec<_>>())?);
+        }
+        plaintext.resize(longest_answer.max(answer.len()) + LABEL_BYTES + ACCEPTED_BYTES, 0);
         let mut salt = vec![0; 32];
         rng.fill_bytes(&mut salt);
         let ciphertext =

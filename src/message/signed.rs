@@ -54,6 +54,16 @@ impl<'a> Signed<'a> {
         })
     }
 
+    /// The content with an empty signature, which no key verifies.
+    pub(crate) fn by_nobody(content: &'a [u8]) -> Result<Self> {
+        let signature = OctetString::new([]).map_err(unwritable)?;
+        Ok(Self { content: embed(content)?, signature, second_signature: None })
+    }
+
+    pub(crate) fn is_by_nobody(&self) -> bool {
+        self.signature.is_empty()
+    }
+
     /// The content, which nothing vouches for until `verify` has passed.
     pub(crate) fn content<T: der::Choice<'a> + der::DecodeValue<'a, Error = der::Error>>(
         &self,

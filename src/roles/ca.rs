@@ -283,12 +283,8 @@ impl CertificateAuthority {
         rng: &mut dyn CryptoRng,
     ) -> Result<Message> {
         let certificate = self.issuer.attach(body, &record.signature)?;
-        // ECDSA signatures vary in length, which would let the RA match replies to certificates.
-        let padding = vec![
-            0;
-            body.len() + record.signature.len().next_multiple_of(256) + 256
-                - certificate.len()
-        ];
+        let padded = body.len() + padded_signature_length(record.signature.len());
+        let padding = vec![0; padded - certificate.len()];
         let seed = record.seed.to_der();
         let plaintext = ReplyPlaintext {
             certificate: embed(&certificate)?,
@@ -388,6 +384,13 @@ impl CertificateAuthority {
         )?;
         Ok(content)
     }
+}
+
+/// The room in a reply for all of a certificate but its signed part.
+///
+/// ECDSA signatures vary in length, which would let the RA match replies to certificates.
+pub(super) fn padded_signature_length(signature: usize) -> usize {
+    signature.next_multiple_of(256) + 256
 }
 
 fn with_point(mut extensions: Vec<Extension>, crl_url: Option<&String>) -> Result<Vec<Extension>> {

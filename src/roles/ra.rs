@@ -5,13 +5,15 @@ use std::fmt;
 use rand_core::CryptoRng;
 
 use super::admission::Gate;
+use super::ca::padded_signature_length;
 use super::{Admission, Item, Request, Ticket};
-use crate::encoding::embed;
+use crate::encoding::{embed, encode};
 use crate::message::signed::read_signed;
 use crate::message::wire::{
     ApplicationContent, DenialContent, Extent, KeyHash, ReplyContent, RevocationContent,
     TraceContent, check_recipient, key_hash,
 };
+use crate::x509::EncodedRights;
 use crate::{
     Authority, Error, Id, Message, MessageType, Name, Order, PrivateKey, PublicKey, Refusal,
     Result, Signer, Time, escape,
@@ -133,6 +135,41 @@ impl RegistrationAuthority {
     /// Checks that the CA signed a reply or denial, and tells which ticket it answers.
     pub fn read_answer(&self, message: &Message) -> Result<Answer> {
         Answer::read(message, &self.ca).map(|(answer, _)| answer)
+    }
+
+    /// The length that no honest answer to a ticket passes, worked out without any word of the CA's.
+    ///
+    /// [Seal](crate::Delivery::seal) each delivery to this length, and put a
+    /// [filler](crate::Delivery::filler) in the place of an answer that is longer or did not come.
+    pub fn longest_answer(
+        &self,
+        order: &Order,
+        ticket: &Ticket,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<usize> {
+        /// The reply's frame, ids and seed, and what a leaf has that an RA's certificate lacks.
+        const FIXED_PARTS: usize = 320;
+        /// For a distribution point that the CA took up after it certified this RA.
+        const LATER_CRL_URL: usize = 256;
+        // Our own certificate has the same issuer, key identifier and kind of signature as a leaf.
+        let own = self.public.certificate();
+        let like_our_own = own.as_der().len() - own.key_der().len();
+        let key = order.caterpillar_key().final_form()?.as_der().len();
+        let rights = encode(&EncodedRights::new(order.rights())?)?.len();
+        let recipient = ticket.reply_key.as_ref().unwrap_or(order.caterpillar_key());
+        let encapsulation = if recipient.algorithm().can_decrypt() {
+            recipient.seal(&[], &[], rng)?.encapsulation.len()
+        } else {
+            0
+        };
+        let padded_signature = padded_signature_length(own.signature().len());
+        Ok(like_our_own
+            + key
+            + rights
+            + encapsulation
+            + padded_signature
+            + FIXED_PARTS
+            + LATER_CRL_URL)
     }
 
     /// Opens the CA's request to revoke a device, and gives the id of one of its tickets.

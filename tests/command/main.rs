@@ -6,6 +6,7 @@ mod support;
 
 mod admission;
 mod cases;
+mod cheating;
 mod crls;
 mod crowds;
 mod deliveries;

@@ -12,13 +12,13 @@ const SMALL: &str = "--periods 2 --per-period 2";
 #[test]
 fn one_batch_serves_devices_of_all_suites() {
     let fleet = Fleet::new(&[SUITES, SUITES].concat());
-    fleet.supply(&[0, 1, 2, 3, 4, 5, 6, 7], "--periods 2 --per-period 2 --from 2121-01-01");
-    let serials: HashSet<_> = (0..8)
+    fleet.supply(&Vec::from_iter(0..10), "--periods 2 --per-period 2 --from 2121-01-01");
+    let serials: HashSet<_> = (0..10)
         .flat_map(|car| fleet.certificates(car))
         .map(|certificate| certificate.serial().clone())
         .collect();
-    assert_eq!((serials.len(), fleet.issued()), (32, 32));
-    for car in 0..8 {
+    assert_eq!((serials.len(), fleet.issued()), (40, 40));
+    for car in 0..10 {
         assert_eq!(fleet.json(&format!("device list car-{car}")).as_array().unwrap().len(), 4);
         assert_eq!(
             fleet.json(&format!("device list car-{car} --at 2121-01-06")).as_array().unwrap().len(),
@@ -59,7 +59,7 @@ fn the_direct_scheme_is_served_only_when_allowed_and_answers_a_request_once() {
         .says("takes items only from its RAs");
     fleet.run("ra accept ra request-0.pem").exits(1).says("sealed to another key");
     fleet.ok("ca policy ca --allow-direct --enrolment-roots factory.pem");
-    for car in 0..4 {
+    for car in 0..SUITES.len() {
         fleet.request(car, &format!("--direct {SMALL}"));
         for (new, before) in [(4, 0), (0, 4)] {
             let report =

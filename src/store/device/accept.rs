@@ -26,6 +26,15 @@ pub struct AcceptReport {
     pub refused: u64,
 }
 
+/// One delivery that passed its checks.
+struct Arrival {
+    /// The key and the certificate, each unless the device has it. `None` for a filler.
+    files: Option<[Option<Staged>; 2]>,
+    number: u32,
+    due: u32,
+    accepted: Vec<Id>,
+}
+
 impl StoredDevice {
     /// Checks each delivery in a file, and keeps each certificate with its private key.
     ///
@@ -66,37 +75,50 @@ impl StoredDevice {
         receipts.expect(if order.is_direct() { order.schedule().count() } else { 0 });
         let check = |message| {
             let delivery = Delivery::open(&message, order)?;
+            if delivery.is_filler() {
+                return Ok((None, delivery));
+            }
             let accept = |device: &Device| device.accept(&pending, &delivery);
             let credential = accept(&device).or_else(|error| {
                 earlier.iter().find_map(|device| accept(device).ok()).ok_or(error)
             })?;
-            Ok((credential, delivery.number, delivery.due))
+            Ok((Some(credential), delivery))
         };
         let mut most_due = 0;
+        let mut acknowledged = Vec::new();
         let staging = Staging::for_count(batch.count());
         Pipeline { activity: "accepting", steps: batch.count(), load: staging.load() }.run(
             &*self.host,
             (0..).zip(batch.spans()),
             |(index, span)| match batch.message(&span?)?.and_then(check) {
-                Ok((credential, number, due)) => self
-                    .stage(&credential, &keys, staging)
-                    .map(|files| (index, Ok((files, number, due)))),
+                Ok((credential, Delivery { number, due, accepted, .. })) => {
+                    let files = match credential {
+                        Some(credential) => Some(self.stage(&credential, &keys, staging)?),
+                        None => None,
+                    };
+                    Ok((index, Ok(Arrival { files, number, due, accepted })))
+                }
                 Err(refusal) => Ok((index, Err(refusal))),
             },
-            |results| {
+            |results| -> Result<()> {
                 folders.iter().try_for_each(|folder| staging.sync(folder))?;
                 for (index, result) in results {
-                    match result {
-                        Ok(([key, certificate], number, due)) => {
-                            // In this order, so that a listed certificate always has its key.
-                            key.map(Staged::name).transpose()?;
-                            let is_new = certificate.map_or(Ok(false), Staged::name)?;
-                            report.accepted += u64::from(is_new);
-                            report.accepted_before += u64::from(!is_new);
-                            receipts.hold(number);
-                            most_due = most_due.max(due);
+                    let arrival = match result {
+                        Ok(arrival) => arrival,
+                        Err(refusal) => {
+                            refusals.add(index, refusal);
+                            continue;
                         }
-                        Err(refusal) => refusals.add(index, refusal),
+                    };
+                    most_due = most_due.max(arrival.due);
+                    acknowledged = arrival.accepted;
+                    if let Some([key, certificate]) = arrival.files {
+                        // In this order, so that a listed certificate always has its key.
+                        key.map(Staged::name).transpose()?;
+                        let is_new = certificate.map_or(Ok(false), Staged::name)?;
+                        report.accepted += u64::from(is_new);
+                        report.accepted_before += u64::from(!is_new);
+                        receipts.hold(arrival.number);
                     }
                 }
                 Ok(())

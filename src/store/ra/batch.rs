@@ -55,10 +55,7 @@ impl BatchPlan<'_> {
             |messages| messages.iter().try_for_each(|message| writer.push(message)),
         )?;
         writer.commit()?;
-        self.ra
-            .database
-            .execute("UPDATE batches SET written = TRUE WHERE id = ?", [self.batch.0])?;
-        Ok(())
+        portions::mark_written(&self.ra.database, self.batch)
     }
 
     /// Warns of each suite and mode in the batch, and gives the size of the largest key.
@@ -79,10 +76,9 @@ impl BatchPlan<'_> {
 
     fn record(&mut self) -> Result<()> {
         if !self.is_recorded {
-            let row = (self.batch.0, self.ra.host.now().unix());
+            let time = self.ra.host.now();
             let transaction = self.ra.database.transaction()?;
-            transaction.execute("INSERT INTO batches (id, created_at) VALUES (?, ?)", row)?;
-            portions::add(&transaction, self.batch, &self.portions)?;
+            portions::add_batch(&transaction, self.batch, time, &self.portions)?;
             transaction.commit()?;
             self.is_recorded = true;
         }

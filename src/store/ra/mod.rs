@@ -1,6 +1,7 @@
 //! The registration authority in its directory.
 
 mod accept;
+mod answers;
 mod batch;
 mod close;
 mod outbox;

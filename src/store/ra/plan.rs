@@ -7,7 +7,7 @@ use crate::store::registry::Entry;
 use crate::store::registry::portions::{self, Portion};
 use crate::store::{BatchStatus, Output, Result};
 use crate::x509::profile::GRID_UNIT;
-use crate::{BatchContent, Id, Refusal, Time, Warning};
+use crate::{Authority, BatchContent, Id, Refusal, Time, Warning};
 
 /// What a batch will hold. Nothing is on record until it is [written](Self::write).
 #[derive(Debug)]
@@ -105,20 +105,13 @@ impl StoredRa {
     /// With nothing due it plans the batch that `out` holds, so that a run that was killed at its
     /// very end is repeated like any other.
     pub fn plan_batch(&mut self, out: Option<&Output>) -> Result<BatchPlan<'_>> {
-        let issuer = self.authority()?.ca().validity();
+        let ca = self.authority()?.ca().clone();
         let batches = self.batches()?;
         if let Some(unfinished) = batches.iter().find(|batch| !batch.written) {
             return self.plan_again(unfinished.id);
         }
         let policy = self.policy()?;
-        let time = self.host.now();
-        // Periods that begin after the CA's last whole hour wait for a renewal.
-        let latest_start = policy.latest_start(time).min(issuer.not_after.unix() + 1 - GRID_UNIT);
-        let due = self.unbatched(latest_start)?;
-        let choice = Choice::new(due, time);
-        let due = choice.items();
-        let choice = choice.in_crowds_of(policy.min_devices.unwrap_or(1));
-        let waiting = due - choice.items();
+        let (choice, waiting) = self.next_choice(&ca)?;
         let in_file = out.and_then(|out| header_of(&out.path));
         let in_file = in_file.filter(|header| header.content == BatchContent::Items);
         // Under a standing policy there is often nothing due, and an answered batch is no killed run.
@@ -133,9 +126,28 @@ impl StoredRa {
         Ok(BatchPlan { waiting, ..plan })
     }
 
+    /// What a new batch would hold, and how many items that are due would wait for a crowd.
+    fn next_choice(&self, ca: &Authority) -> Result<(Choice, u64)> {
+        let policy = self.policy()?;
+        let time = self.host.now();
+        // Periods that begin after the CA's last whole hour wait for a renewal.
+        let ca_end = ca.validity().not_after.unix() + 1;
+        let latest_start = policy.latest_start(time).min(ca_end - GRID_UNIT);
+        let due = Choice::new(self.unbatched(latest_start)?, time);
+        let items = due.items();
+        let choice = due.in_crowds_of(policy.min_devices.unwrap_or(1));
+        let waiting = items - choice.items();
+        Ok((choice, waiting))
+    }
+
+    /// What a new batch would hold.
+    pub(super) fn next_portions(&self, ca: &Authority) -> Result<Vec<Portion>> {
+        Ok(self.next_choice(ca)?.0.0)
+    }
+
     /// Plans an earlier batch again, for when its file was lost.
     pub fn plan_again(&mut self, batch: Id) -> Result<BatchPlan<'_>> {
-        if !self.batches()?.iter().any(|known| known.id == batch) {
+        if !portions::has_batch(&self.database, batch)? {
             return Err(Refusal::UnknownBatch(batch).into());
         }
         let portions = portions::of_batch(&self.database, batch)?;

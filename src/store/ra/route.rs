@@ -1,17 +1,16 @@
 //! Sorting the CA's answers by the request that each belongs to.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use super::StoredRa;
+use super::answers::Answers;
 use super::outbox::{Outbox, Parcel};
-use crate::store::batch::Refusals;
 use crate::store::pipeline::{Load, Pipeline};
-use crate::store::registry::{Entry, portions};
-use crate::store::{BatchFile, Incoming, Result};
-use crate::{BatchContent, Id, Order};
+use crate::store::registry::portions::{self, Outcome};
+use crate::store::{Incoming, Result};
+use crate::{BatchContent, Delivery, Id, Order, Refusal};
 
 /// How deliveries are written.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,7 +36,7 @@ pub struct RouteReport {
     pub refused: u64,
     /// Unexpired items of the batch that no answer was found for.
     pub unanswered: u64,
-    /// Answers for revoked devices, which were not written.
+    /// Answers for banned and stopped devices, which were not written.
     pub withheld: u64,
 }
 
@@ -49,167 +48,122 @@ pub struct DeliveryFile {
     pub path: PathBuf,
     /// The request that it answers.
     pub request: Id,
-    /// The number of answers in it.
+    /// The number of the CA's answers in it. Fillers do not count.
     pub answers: u64,
     /// The subject of the request's enrolment certificate, if that was verified.
     pub enrolment: Option<String>,
 }
 
-/// One answer: whose it is, and where in the batch. This is all the memory that an answer takes.
-pub(super) struct Route {
-    request: u32,
-    pub(super) number: u32,
-    pub(super) span: Range<u64>,
-}
-
 impl StoredRa {
-    /// Sorts the CA's answers into one file in `outbox` for each request.
+    /// Sorts the CA's answers into one file in `outbox` for each request of the batch that they name.
     ///
     /// The file of a request's first batch is `ID.der`, and those of later ones are `ID-2.der` and
-    /// so on. If it exists already it keeps each reply that it held.
+    /// so on. If it exists already it keeps each reply that it held. An answer to any other item is
+    /// refused, and an item with no answer gets a [filler](Delivery::filler), so that the CA has no
+    /// say in what the files look like.
+    ///
+    /// An RA that was restored from a backup may have no record of the batch. It then takes the
+    /// batch to be all that is due, provided that the CA has answered some of that.
     pub fn route(
         &mut self,
         answers: Incoming,
         outbox: impl AsRef<Path>,
         options: RouteOptions,
     ) -> Result<RouteReport> {
-        let answers = answers.into_batch(BatchContent::Answers)?;
-        let (routes, refused) = self.sort(&answers)?;
-        let parcels = self.parcels(&routes)?;
-        let delivered: usize = parcels.iter().map(|parcel| parcel.routes.len()).sum();
-        let files =
-            self.deliver(&Outbox::open(outbox.as_ref(), &answers, &parcels, options)?, &parcels)?;
-        let batch = answers.header().id;
-        let unanswered = self.unanswered(batch, &routes)?;
-        if unanswered == 0 {
-            self.database.execute("UPDATE batches SET answered = TRUE WHERE id = ?", [batch.0])?;
-        }
-        let withheld = (routes.len() - delivered) as u64;
-        Ok(RouteReport { batch, files, refused, unanswered, withheld })
-    }
-
-    /// The answers in the order of their requests and numbers, and how many were refused.
-    fn sort(&mut self, answers: &BatchFile) -> Result<(Vec<Route>, u64)> {
+        let file = answers.into_batch(BatchContent::Answers)?;
+        let batch = file.header().id;
         let authority = self.authority()?;
         let tickets = self.tickets()?;
-        let mut refusals = Refusals::new(&*self.host, Some(answers.path()));
-        let mut routes = Vec::new();
-        let time = self.host.now();
-        let is_over = |(request, number): (Entry, u32)| {
-            number / request.schedule.per_period < request.schedule.over_at(time)
+        let is_on_record = portions::has_batch(&self.database, batch)?;
+        let expected = if is_on_record {
+            portions::of_batch(&self.database, batch)?
+        } else {
+            self.next_portions(authority.ca())?
         };
-        let database = &mut self.database;
-        let read = |(index, span): (u64, Result<Range<u64>>)| -> Result<_> {
-            let span = span?;
-            let answer =
-                answers.message(&span)?.and_then(|message| authority.read_answer(&message));
-            Ok((index, span, answer))
-        };
-        Pipeline { activity: "checking", steps: answers.count(), load: Load::SmallResults }.run(
-            &*self.host,
-            (0..).zip(answers.spans()),
-            read,
-            |window| {
-                let database = database.transaction()?;
-                for (index, span, answer) in window {
-                    let item = answer.as_ref().ok().and_then(|answer| answer.item);
-                    let owner =
-                        item.map(|item| tickets.owner(&database, item)).transpose()?.flatten();
-                    match answer.map(|answer| answer.denial) {
-                        Err(error) => refusals.add(index, error),
-                        Ok(Some(_)) if owner.is_some_and(is_over) => continue,
-                        Ok(Some(reason)) => {
-                            refusals.add(index, format!("the CA did not issue: {reason}"))
-                        }
-                        Ok(None) if owner.is_none() => {
-                            refusals.add(index, "it answers no item of this RA")
-                        }
-                        Ok(None) => {}
-                    }
-                    routes.extend(owner.map(|(request, number)| Route {
-                        request: request.number as u32,
-                        number,
-                        span,
-                    }));
-                }
-                Ok(())
-            },
-        )?;
-        routes.sort_unstable_by_key(|route| (route.request, route.number, route.span.start));
-        routes.dedup_by_key(|route| (route.request, route.number));
-        Ok((routes, refusals.count))
-    }
-
-    /// One for each batch of each request, unless its device is banned.
-    fn parcels<'a>(&self, routes: &'a [Route]) -> Result<Vec<Parcel<'a>>> {
-        let mut parcels = Vec::new();
-        for routes in routes.chunk_by(|one, next| one.request == next.request) {
-            let request = Entry::numbered(&self.database, routes[0].request.into())?;
-            if !request.may_receive() {
-                continue;
+        let mut answers =
+            Answers::expecting(expected, &file, &authority, &tickets, &self.database)?;
+        let refused = answers.sort(&authority, &tickets, &mut self.database, &*self.host)?;
+        if !is_on_record {
+            // Item ids cannot be guessed, so an answer to one shows that this RA did send it.
+            if !answers.any() {
+                return Err(Refusal::UnknownBatch(batch).into());
             }
-            let batched = portions::batched(&self.database, &request)?;
-            // An RA that was restored from a backup can have forgotten the batch.
-            let forgotten = batched.iter().map(|(_, nth)| nth + 1).max().unwrap_or(1);
-            let mut by_batch = BTreeMap::new();
-            for route in routes {
-                let period = route.number / request.schedule.per_period;
-                let portion = batched.iter().find(|(periods, _)| periods.contains(&period));
-                let (end, nth) =
-                    portion.map_or((period + 1, forgotten), |(periods, nth)| (periods.end, *nth));
-                let parcel = by_batch.entry(nth).or_insert(Parcel {
-                    request,
-                    nth,
-                    due: 0,
-                    routes: Vec::new(),
-                });
-                parcel.due = request.schedule.numbers(0..end).end;
-                parcel.routes.push(route);
-            }
-            parcels.extend(by_batch.into_values());
+            let transaction = self.database.transaction()?;
+            portions::add_batch(&transaction, batch, self.host.now(), &answers.portions)?;
+            portions::mark_written(&transaction, batch)?;
+            transaction.commit()?;
         }
-        Ok(parcels)
+        let files =
+            self.deliver(batch, &answers, &Outbox::open(outbox.as_ref(), &answers, options)?)?;
+        let mut report = RouteReport { batch, files, refused, unanswered: 0, withheld: 0 };
+        self.record_outcomes(&answers, &mut report)?;
+        Ok(report)
     }
 
+    /// Writes a file for each request whose device may receive.
     fn deliver(
         &mut self,
+        batch: Id,
+        answers: &Answers<'_>,
         outbox: &Outbox<'_>,
-        parcels: &[Parcel<'_>],
     ) -> Result<Vec<DeliveryFile>> {
+        let mut parcels = Vec::new();
+        let mut next = 0;
+        for run in answers.portions.chunk_by(|one, next| one.request.number == next.request.number)
+        {
+            if run[0].request.may_receive() {
+                parcels.push(next..next + run.len());
+            }
+            next += run.len();
+        }
         let database = Mutex::new(&mut self.database);
-        let write = |parcel: &Parcel<'_>| -> Result<_> {
+        let write = |portions: Range<usize>| -> Result<_> {
+            let request = &answers.portions[portions.start].request;
             let reader = database.lock().unwrap_or_else(PoisonError::into_inner);
-            let order = parcel.request.order_der(&reader)?;
-            let subject = parcel.request.subject(&reader)?;
+            let order = request.order_der(&reader)?;
+            let enrolment = request.verified_subject(&reader)?;
+            let nth = portions::nth(&reader, request, batch)?;
+            let accepted = portions::unbatched_after(&reader, request, Delivery::MOST_ACCEPTED)?;
             drop(reader);
-            let (path, answers) = outbox.write(parcel, &Order::from_der(&order)?)?;
-            let enrolment = subject.and_then(|(subject, verified)| verified.then_some(subject));
-            Ok(DeliveryFile { path, request: parcel.request.id, answers, enrolment })
+            let parcel = Parcel { portions, order: Order::from_der(&order)?, nth, accepted };
+            let (path, answers) = outbox.write(&parcel)?;
+            Ok(DeliveryFile { path, request: request.id, answers, enrolment })
         };
         let mut files = Vec::new();
         Pipeline { activity: "routing", steps: parcels.len() as u64, load: Load::DurableWrites }
-            .run(&*self.host, parcels.iter(), write, |written| {
+            .run(&*self.host, parcels.into_iter(), write, |written| {
                 files.extend(written);
                 Ok(())
             })?;
-        outbox.sync().map(|()| files)
+        outbox.sync()?;
+        Ok(files)
     }
 
-    fn unanswered(&self, batch: Id, routes: &[Route]) -> Result<u64> {
-        let portions = portions::of_batch(&self.database, batch)?;
+    /// Notes what became of each item, and counts those that were withheld or have no answer.
+    fn record_outcomes(&mut self, answers: &Answers<'_>, report: &mut RouteReport) -> Result<()> {
         let time = self.host.now();
-        let live = portions
-            .into_iter()
-            .filter_map(|portion| portion.unexpired(time))
-            .filter(|portion| portion.request.is_served());
-        let lacking = live.map(|portion| {
-            let numbers = portion.numbers();
-            let place = |number| {
-                let wanted = (portion.request.number as u32, number);
-                routes.partition_point(|route| (route.request, route.number) < wanted)
-            };
-            (numbers.len() - (place(numbers.end) - place(numbers.start))) as u64
-        });
-        Ok(lacking.sum())
+        let transaction = self.database.transaction()?;
+        for (index, portion) in answers.portions.iter().enumerate() {
+            let outcomes: Vec<_> =
+                answers.places(index).iter().map(|place| place.outcome).collect();
+            if !portion.request.may_receive() {
+                let answered = outcomes.iter().filter(|&&one| one != Outcome::Unanswered);
+                report.withheld += answered.count() as u64;
+                continue;
+            }
+            portions::add_outcomes(&transaction, portion, &outcomes)?;
+            let schedule = portion.request.schedule;
+            let first_unexpired = schedule.numbers(0..schedule.over_at(time)).end;
+            for (number, outcome) in portion.numbers().zip(outcomes) {
+                if number >= first_unexpired && outcome == Outcome::Unanswered {
+                    report.unanswered += 1;
+                }
+            }
+        }
+        if report.unanswered == 0 {
+            transaction
+                .execute("UPDATE batches SET answered = TRUE WHERE id = ?", [report.batch.0])?;
+        }
+        Ok(transaction.commit()?)
     }
 }

@@ -131,6 +131,11 @@ impl Entry {
         Ok(query.query_row([self.number], |row| row.get::<_, Vec<u8>>(0))?.into())
     }
 
+    /// The subject of its enrolment certificate, if that was verified.
+    pub fn verified_subject(&self, database: &Connection) -> Result<Option<String>> {
+        Ok(self.subject(database)?.and_then(|(subject, verified)| verified.then_some(subject)))
+    }
+
     /// The subject of its enrolment certificate, and whether that was verified.
     pub fn subject(&self, database: &Connection) -> Result<Option<(String, bool)>> {
         let mut query = database.prepare_cached(

@@ -6,7 +6,30 @@ use rusqlite::Connection;
 
 use super::Entry;
 use crate::store::Result;
-use crate::{Id, Time};
+use crate::{Id, Message, MessageType, Time};
+
+/// What became of an item in a batch, from the worst to the best. The numbers are those in the database.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Outcome {
+    Unanswered = 0,
+    Denied = 1,
+    Issued = 2,
+}
+
+impl Outcome {
+    pub fn of(answer: &Message) -> Self {
+        if answer.message_type() == MessageType::Reply { Self::Issued } else { Self::Denied }
+    }
+
+    /// The outcome of the item at `index` in a portion, from the column `outcomes`.
+    pub fn stored(column: Option<&[u8]>, index: usize) -> Self {
+        match column.map(|outcomes| outcomes.get(index)) {
+            None | Some(Some(0)) => Self::Unanswered,
+            Some(Some(1)) => Self::Denied,
+            Some(_) => Self::Issued,
+        }
+    }
+}
 
 /// Some consecutive periods of one request.
 #[derive(Clone, Debug)]
@@ -67,13 +90,61 @@ pub fn of_batch(database: &Connection, batch: Id) -> Result<Vec<Portion>> {
     query.query_and_then([batch.0], read)?.collect()
 }
 
-pub fn add(database: &Connection, batch: Id, portions: &[Portion]) -> Result<()> {
+pub fn has_batch(database: &Connection, batch: Id) -> Result<bool> {
+    Ok(database.prepare_cached("SELECT 1 FROM batches WHERE id = ?")?.exists([batch.0])?)
+}
+
+/// Puts a batch on record, as not written yet. The caller holds a transaction.
+pub fn add_batch(database: &Connection, batch: Id, time: Time, portions: &[Portion]) -> Result<()> {
+    database
+        .execute("INSERT INTO batches (id, created_at) VALUES (?, ?)", (batch.0, time.unix()))?;
     let mut insert = database.prepare(
-        "INSERT INTO portions SELECT ?1, ?2, ?3, ?4, coalesce(max(nth), 0) + 1
+        "INSERT INTO portions SELECT ?1, ?2, ?3, ?4, coalesce(max(nth), 0) + 1, NULL
          FROM portions WHERE request = ?1 AND batch != ?4",
     )?;
     for Portion { request, periods } in portions {
         insert.execute((request.number, periods.start, periods.end, batch.0))?;
     }
+    Ok(())
+}
+
+pub fn mark_written(database: &Connection, batch: Id) -> Result<()> {
+    database.execute("UPDATE batches SET written = TRUE WHERE id = ?", [batch.0])?;
+    Ok(())
+}
+
+/// Which of a request's batches this is, from 1.
+pub fn nth(database: &Connection, request: &Entry, batch: Id) -> Result<u32> {
+    let mut query =
+        database.prepare_cached("SELECT nth FROM portions WHERE request = ? AND batch = ?")?;
+    Ok(query.query_row((request.number, batch.0), |row| row.get(0))?)
+}
+
+/// The same device's open requests that start no earlier and have been in no batch, at most so many.
+pub fn unbatched_after(database: &Connection, request: &Entry, most: usize) -> Result<Vec<Id>> {
+    let mut query = database.prepare_cached(
+        "SELECT id FROM requests WHERE device = ? AND start >= ? AND closed = 0 AND listing = 0
+         AND NOT EXISTS (SELECT 1 FROM portions WHERE request = number) ORDER BY start LIMIT ?",
+    )?;
+    let row = (request.device, request.schedule.start.unix(), most as i64);
+    Ok(query.query_map(row, |row| row.get(0).map(Id))?.collect::<rusqlite::Result<_>>()?)
+}
+
+/// Keeps, for each item of a portion, the better of its outcome on record and that in `new`.
+pub fn add_outcomes(database: &Connection, portion: &Portion, new: &[Outcome]) -> Result<()> {
+    let key = (portion.request.number, portion.periods.start);
+    let mut query =
+        database.prepare_cached("SELECT outcomes FROM portions WHERE request = ? AND first = ?")?;
+    let old: Option<Vec<u8>> = query.query_row(key, |row| row.get(0))?;
+    let mut best = Vec::new();
+    for (index, &outcome) in new.iter().enumerate() {
+        best.push(outcome.max(Outcome::stored(old.as_deref(), index)) as u8);
+    }
+    if best.iter().all(|&outcome| outcome == Outcome::Issued as u8) {
+        best.clear();
+    }
+    database
+        .prepare_cached("UPDATE portions SET outcomes = ?3 WHERE request = ?1 AND first = ?2")?
+        .execute((key.0, key.1, best))?;
     Ok(())
 }

@@ -54,6 +54,9 @@ CREATE TABLE portions (
     "end"   INTEGER NOT NULL,
     batch   BLOB NOT NULL REFERENCES batches,
     nth     INTEGER NOT NULL,
+    -- A byte for each item: 0 with no answer, 1 if denied, 2 if issued. NULL before any answers
+    -- were routed, and empty once all were issued.
+    outcomes BLOB,
     PRIMARY KEY (request, first)
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX portions_by_batch ON portions (batch);

@@ -18,7 +18,7 @@ const SET_ASIDE: &str = "
 
 const COPY_AND_DROP: &str = "
     INSERT INTO batches SELECT id, created_at, written, NULL FROM old_batches ORDER BY rowid;
-    INSERT INTO portions SELECT number, 0, periods, batch, 1
+    INSERT INTO portions SELECT number, 0, periods, batch, 1, NULL
         FROM requests JOIN old_requests USING (id) WHERE batch IS NOT NULL;
     INSERT INTO tickets SELECT requests.number, old_tickets.number, old_tickets.id, reply_key
         FROM requests JOIN old_tickets ON request = requests.id;
@@ -40,7 +40,13 @@ const REQUESTS: &str = "
 /// What schema 3 adds to the tables of schema 2.
 const NEW_COLUMNS: &str = "
     ALTER TABLE requests ADD COLUMN device INTEGER NOT NULL DEFAULT 0;
-    ALTER TABLE requests ADD COLUMN listing INTEGER NOT NULL DEFAULT 0;";
+    ALTER TABLE requests ADD COLUMN listing INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE portions ADD COLUMN outcomes BLOB;";
+
+/// Earlier schemas knew at most whether a whole batch was answered.
+const OUTCOMES: &str = "
+    UPDATE portions SET outcomes = x''
+    WHERE batch IN (SELECT id FROM batches WHERE written AND answered IS NOT FALSE);";
 
 /// Brings the registry from `version` to today's. The caller holds a transaction.
 pub fn from_schema(database: &Connection, version: i64) -> Result<()> {
@@ -54,6 +60,7 @@ pub fn from_schema(database: &Connection, version: i64) -> Result<()> {
         database.execute_batch(include_str!("devices.sql"))?;
         database.execute_batch(include_str!("stops.sql"))?;
     }
+    database.execute_batch(OUTCOMES)?;
     devices::regroup(database)
 }
 
