@@ -264,6 +264,15 @@ pub enum Refusal {
         "this trace is from before the device's ban was lifted; to ban it again, give its enrolment certificate or trace a newer certificate"
     )]
     BanLifted,
+    /// Too few devices are left in a batch for any of it to be written again.
+    #[error(
+        "the {items} items left in this batch hide among fewer devices than --min-devices; to send them all the same, give --below-min-devices"
+    )]
+    #[non_exhaustive]
+    CrowdThinned {
+        /// How many items are left.
+        items: u64,
+    },
 }
 
 impl Refusal {
@@ -321,6 +330,7 @@ impl Refusal {
             Self::UnknownRequest(_) => "unknown-request",
             Self::NoRequests => "no-requests",
             Self::BanLifted => "ban-lifted",
+            Self::CrowdThinned { .. } => "crowd-thinned",
         }
     }
 }

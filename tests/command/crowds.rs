@@ -52,3 +52,23 @@ fn a_dry_run_warns_and_leaves_no_trace() {
     assert_eq!(fleet.json("ra status ra")["batches"], serde_json::json!([]));
     assert!(!fleet.path("items.der").exists());
 }
+
+#[test]
+fn a_batch_that_bans_have_thinned_is_written_again_only_when_told() {
+    let fleet = Fleet::new(&["p256"; 4]);
+    fleet.ok("ra policy ra --min-devices 2");
+    for (car, rights) in ["", "", "--tls-client", "--tls-client"].into_iter().enumerate() {
+        fleet.ask_as(car, &format!("vin-{car}"), &format!("{TERMS} --periods 1 {rights}")).exits(0);
+    }
+    let batch = fleet.json("ra batch ra --out items.der")["batch"].clone();
+    let again = format!("ra batch ra --again {batch} --out items.der");
+    fleet.ok("ra revoke-device ra --enrolment-cert vin-0.pem --out list");
+    let report = fleet.json(&again);
+    assert_eq!(["items", "devices", "waiting"].map(|field| report[field].clone()), [4, 2, 2]);
+    fleet.ok("ra revoke-device ra --enrolment-cert vin-2.pem --out list");
+    fleet.run(&again).exits(1).says("--below-min-devices");
+    fleet
+        .ok(&format!("{again} --below-min-devices"))
+        .says("4 items of 2 devices")
+        .says("can group");
+}

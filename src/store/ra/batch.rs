@@ -23,12 +23,13 @@ impl BatchPlan<'_> {
             .zip(&self.portions)
             .flat_map(|(index, portion)| portion.numbers().map(move |number| (index, number)))
             .collect();
-        if items.is_empty() && !self.is_recorded {
-            return Err(match self.waiting {
-                0 => Refusal::NothingToBatch,
-                items => Refusal::TooFewDevices { items },
+        if items.is_empty() && !self.is_unfinished {
+            match (self.is_recorded, self.waiting) {
+                (false, 0) => return Err(Refusal::NothingToBatch.into()),
+                (false, items) => return Err(Refusal::TooFewDevices { items }.into()),
+                (true, 0) => {}
+                (true, items) => return Err(Refusal::CrowdThinned { items }.into()),
             }
-            .into());
         }
         items.shuffle(&mut rand::rng());
         let header = BatchHeader::new(BatchContent::Items, self.batch, items.len() as u64);

@@ -28,6 +28,8 @@ pub struct BatchPlan<'a> {
     pub(super) ra: &'a mut StoredRa,
     pub(super) batch: Id,
     pub(super) is_recorded: bool,
+    /// It must be finished even with no items, or no later batch could follow it.
+    pub(super) is_unfinished: bool,
     pub(super) portions: Vec<Portion>,
 }
 
@@ -36,7 +38,11 @@ fn appearance(request: &Entry, period: u32) -> Appearance {
 }
 
 /// Items that a batch could hold, sorted by device.
-struct Choice(Vec<Portion>);
+struct Choice {
+    portions: Vec<Portion>,
+    /// The items that were left out for lack of a crowd.
+    waiting: u64,
+}
 
 impl Choice {
     /// Leaves out the items of banned and stopped devices, and the expired items of all.
@@ -48,16 +54,18 @@ impl Choice {
             portions.into_iter().filter_map(|portion| portion.unexpired(time)).collect();
         chosen.retain(|portion| portion.request.may_receive());
         chosen.sort_by_key(|portion| portion.request.device);
-        Self(chosen)
+        Self { portions: chosen, waiting: 0 }
     }
 
     fn items(&self) -> u64 {
-        self.0.iter().map(|portion| portion.numbers().len() as u64).sum()
+        self.portions.iter().map(|portion| portion.numbers().len() as u64).sum()
     }
 
     fn crowds(&self) -> Crowds {
         let mut crowds = Crowds::default();
-        for portions in self.0.chunk_by(|one, next| one.request.device == next.request.device) {
+        for portions in
+            self.portions.chunk_by(|one, next| one.request.device == next.request.device)
+        {
             crowds.add_device(portions.iter().flat_map(|Portion { request, periods }| {
                 let items = request.schedule.per_period;
                 periods.clone().map(move |period| (appearance(request, period), items))
@@ -69,8 +77,9 @@ impl Choice {
     /// Keeps the periods that at least so many devices share.
     fn in_crowds_of(self, least: u32) -> Self {
         let crowds = self.crowds();
+        let before = self.items();
         let mut kept = Vec::new();
-        for Portion { request, periods } in self.0 {
+        for Portion { request, periods } in self.portions {
             let shared: Vec<u32> = periods
                 .filter(|&period| crowds.size_of(appearance(&request, period)) >= least)
                 .collect();
@@ -78,7 +87,8 @@ impl Choice {
                 kept.push(Portion { request, periods: run[0]..run[0] + run.len() as u32 });
             }
         }
-        Self(kept)
+        let kept = Self { portions: kept, waiting: 0 };
+        Self { waiting: before - kept.items(), ..kept }
     }
 
     fn into_plan(self, ra: &mut StoredRa, earlier: Option<Id>) -> BatchPlan<'_> {
@@ -89,12 +99,13 @@ impl Choice {
             again: earlier.is_some(),
             items: self.items(),
             devices: crowds.devices(),
-            waiting: 0,
+            waiting: self.waiting,
             warning: crowds.warning(),
             ra,
             batch: id,
             is_recorded: earlier.is_some(),
-            portions: self.0,
+            is_unfinished: false,
+            portions: self.portions,
         }
     }
 }
@@ -108,10 +119,10 @@ impl StoredRa {
         let ca = self.authority()?.ca().clone();
         let batches = self.batches()?;
         if let Some(unfinished) = batches.iter().find(|batch| !batch.written) {
-            return self.plan_again(unfinished.id);
+            return Ok(BatchPlan { is_unfinished: true, ..self.plan_again(unfinished.id)? });
         }
         let policy = self.policy()?;
-        let (choice, waiting) = self.next_choice(&ca)?;
+        let choice = self.next_choice(&ca)?;
         let in_file = out.and_then(|out| header_of(&out.path));
         let in_file = in_file.filter(|header| header.content == BatchContent::Items);
         // Under a standing policy there is often nothing due, and an answered batch is no killed run.
@@ -119,39 +130,47 @@ impl StoredRa {
             in_file.is_some_and(|header| header.id == batch.id)
                 && !(policy.holds_back() && batch.answered == Some(true))
         };
-        let plan = match batches.iter().find(is_repeat) {
-            Some(batch) if choice.items() == 0 => self.plan_again(batch.id)?,
-            _ => choice.into_plan(self, None),
-        };
-        Ok(BatchPlan { waiting, ..plan })
+        match batches.iter().find(is_repeat) {
+            Some(batch) if choice.items() == 0 => {
+                let plan = self.plan_again(batch.id)?;
+                Ok(BatchPlan { waiting: plan.waiting + choice.waiting, ..plan })
+            }
+            _ => Ok(choice.into_plan(self, None)),
+        }
     }
 
-    /// What a new batch would hold, and how many items that are due would wait for a crowd.
-    fn next_choice(&self, ca: &Authority) -> Result<(Choice, u64)> {
+    /// What a new batch would hold.
+    fn next_choice(&self, ca: &Authority) -> Result<Choice> {
         let policy = self.policy()?;
         let time = self.host.now();
         // Periods that begin after the CA's last whole hour wait for a renewal.
         let ca_end = ca.validity().not_after.unix() + 1;
         let latest_start = policy.latest_start(time).min(ca_end - GRID_UNIT);
         let due = Choice::new(self.unbatched(latest_start)?, time);
-        let items = due.items();
-        let choice = due.in_crowds_of(policy.min_devices.unwrap_or(1));
-        let waiting = items - choice.items();
-        Ok((choice, waiting))
+        Ok(due.in_crowds_of(policy.min_devices.unwrap_or(1)))
     }
 
-    /// What a new batch would hold.
+    /// The portions that a new batch would hold.
     pub(super) fn next_portions(&self, ca: &Authority) -> Result<Vec<Portion>> {
-        Ok(self.next_choice(ca)?.0.0)
+        Ok(self.next_choice(ca)?.portions)
     }
 
     /// Plans an earlier batch again, for when its file was lost.
+    ///
+    /// Bans and stops may have thinned its crowds. Items whose crowd is now below
+    /// [`min_devices`](super::RaPolicy::min_devices) [wait](BatchPlan::waiting).
     pub fn plan_again(&mut self, batch: Id) -> Result<BatchPlan<'_>> {
+        let least = self.policy()?.min_devices.unwrap_or(1);
+        self.plan_again_in_crowds_of(batch, least)
+    }
+
+    /// Plans an earlier batch again, with the items that `least` devices share, whatever the policy says.
+    pub fn plan_again_in_crowds_of(&mut self, batch: Id, least: u32) -> Result<BatchPlan<'_>> {
         if !portions::has_batch(&self.database, batch)? {
             return Err(Refusal::UnknownBatch(batch).into());
         }
-        let portions = portions::of_batch(&self.database, batch)?;
-        Ok(Choice::new(portions, self.host.now()).into_plan(self, Some(batch)))
+        let left = Choice::new(portions::of_batch(&self.database, batch)?, self.host.now());
+        Ok(left.in_crowds_of(least).into_plan(self, Some(batch)))
     }
 
     /// The unexpired periods of served requests that are in no batch yet, and start by this Unix time.

@@ -21,6 +21,9 @@ pub struct WriteBatch {
     /// Write an earlier batch again, if its file was lost; `ra status` has the ids
     #[arg(long, value_name = "ID")]
     again: Option<Id>,
+    /// With --again, send also the items whose crowd has fallen below --min-devices
+    #[arg(long, requires = "again")]
+    below_min_devices: bool,
     /// Show what the batch would hold, and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -37,6 +40,7 @@ impl Action for WriteBatch {
         let mut ra = party.ra()?;
         let output = self.out.as_ref().map(|path| Output::new(path).force(self.force));
         let mut plan = match self.again {
+            Some(id) if self.below_min_devices => ra.plan_again_in_crowds_of(id, 1)?,
             Some(id) => ra.plan_again(id)?,
             None => ra.plan_batch(output.as_ref())?,
         };
