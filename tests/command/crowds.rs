@@ -72,3 +72,11 @@ fn a_batch_that_bans_have_thinned_is_written_again_only_when_told() {
         .says("4 items of 2 devices")
         .says("can group");
 }
+
+#[test]
+fn none_turns_the_wait_for_a_crowd_off() {
+    let fleet = Fleet::new(&[]);
+    assert_eq!(fleet.json("ra policy ra --min-devices 5")["min_devices"], 5);
+    fleet.run("ra policy ra --min-devices 0").exits(2);
+    assert_eq!(fleet.json("ra policy ra --min-devices none")["min_devices"], 1);
+}

@@ -1,5 +1,7 @@
 //! The options of the RA's policy, and `ra policy`.
 
+use std::num::NonZero;
+
 use anoncert::store::RaPolicy;
 use anyhow::Result;
 use serde_json::json;
@@ -17,8 +19,8 @@ pub struct PolicyOptions {
     #[arg(long, value_name = "SPAN")]
     ahead: Option<OrNone<Span>>,
     /// Hold each item until this many devices share its terms and period in one batch [initially: 1]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    min_devices: Option<u32>,
+    #[arg(long, value_name = "N")]
+    min_devices: Option<OrNone<NonZero<u32>>>,
     #[command(flatten)]
     admission: AdmissionOptions,
 }
@@ -27,7 +29,9 @@ impl PolicyOptions {
     /// Changes what was given, and leaves the rest.
     pub fn apply(&self, policy: &mut RaPolicy) -> Result<()> {
         policy.ahead = self.ahead.map_or(policy.ahead, |ahead| ahead.0.map(|span| span.0));
-        policy.min_devices = self.min_devices.or(policy.min_devices).filter(|&least| least > 1);
+        if let Some(OrNone(least)) = self.min_devices {
+            policy.min_devices = least.map(NonZero::get).filter(|&least| least > 1);
+        }
         self.admission.apply(&mut policy.admission)
     }
 }
