@@ -30,7 +30,7 @@ pub enum Warning {
     VouchesForAll,
     /// The CA's chain ends at this time, which is within 90 days or past.
     CaEnds(Time),
-    /// So does an RA's certificate, before the CA's.
+    /// An RA's certificate ends at this time, which is within 90 days or past, and before the CA's.
     RaEnds(Time),
     /// The next CRL is due at this time, which is within the last quarter of the present one, or past.
     CrlDue(Time),
@@ -50,50 +50,180 @@ pub enum Warning {
     UnscopedUntil(Time),
     /// The CA's chain has an extended key usage that leaves out anonymous certificates.
     IssuerLimitsPurposes,
+    /// The RA has not been certified, so it can take no request.
+    NotCertified,
+    /// The CA has denied this many unexpired items.
+    DeniedItems(u64),
+    /// This many items expired in a batch that brought no certificate for them.
+    LostItems(u64),
+    /// This many items expired before they got into a batch.
+    MissedItems(u64),
+    /// This many items are in no batch, though their period has begun and they have a crowd.
+    OverdueItems(u64),
+    /// This many items wait for more devices, though their period has begun.
+    ItemsLackCrowd(u64),
 }
 
+impl Warning {
+    /// A name for programs, such as `crl-due`, that stays the same between releases.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::BrokenCipher => "broken-cipher",
+            Self::LinkableMode(_) => "linkable-mode",
+            Self::Experimental => "experimental",
+            Self::SingleDevice => "single-device",
+            Self::DistinctItems(_) => "distinct-items",
+            Self::LaterCrl(_) => "later-crl",
+            Self::ExperimentalLattice => "experimental-lattice",
+            Self::WeakKey => "weak-key",
+            Self::WeakSelfSignature => "weak-self-signature",
+            Self::VouchesForAll => "vouches-for-all",
+            Self::CaEnds(_) => "ca-ends",
+            Self::RaEnds(_) => "ra-ends",
+            Self::CrlDue(_) => "crl-due",
+            Self::UnpublishedRevocations => "unpublished-revocations",
+            Self::OpenTraces(_) => "open-traces",
+            Self::UnansweredBatches(_) => "unanswered-batches",
+            Self::EnrolmentCrlDue(_) => "enrolment-crl-due",
+            Self::Uncovered(_) => "uncovered",
+            Self::RequestsEnd(_) => "requests-end",
+            Self::UnscopedUntil(_) => "unscoped-until",
+            Self::IssuerLimitsPurposes => "issuer-limits-purposes",
+            Self::NotCertified => "not-certified",
+            Self::DeniedItems(_) => "denied-items",
+            Self::LostItems(_) => "lost-items",
+            Self::MissedItems(_) => "missed-items",
+            Self::OverdueItems(_) => "overdue-items",
+            Self::ItemsLackCrowd(_) => "items-lack-crowd",
+        }
+    }
+}
+
+// Each text is broken into short lines, since rustfmt gives up on a match with a long one.
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::BrokenCipher => {
-                f.write_str("MI is broken: anyone can forge its signatures and open its envelopes")
+                write!(f, "MI is broken: anyone can forge its signatures and open its envelopes")
             }
             Self::LinkableMode(mode) => {
                 write!(f, "{mode} expansion is linkable by anyone; two-sided is not")
             }
-            Self::Experimental => {
-                f.write_str("uov-is is experimental: its unlinkability is a conjecture, and the code is unaudited")
-            }
-            Self::ExperimentalLattice => f.write_str("lattice-44 is experimental: its security is argued and not proven, and the code is unaudited"),
-            Self::WeakKey => f.write_str("a certificate's own key is too weak: others may forge its signatures"),
-Self::WeakSelfSignature => f.write_str("a trusted root signed itself with a weak hash; that signature is not checked, and no verdict rests on it"),
-Self::VouchesForAll => f.write_str(
-"our CRL vouches for all that this issuer ever signed, also for what other software revoked; \
- take in its last CRL with `anoncert ca merge-crl`, or scope ours with `anoncert ca policy --crl-url`",
-),
-Self::IssuerLimitsPurposes => f.write_str("this chain's extended key usage lacks id-kp-anonymous, so `verify --purpose anonymous` will refuse what it issues"),
-Self::UnscopedUntil(time) => write!(f, "certificates from before --crl-url are valid until {time}; until then our CRL is not scoped, and vouches for all that this issuer ever signed"),
-Self::CaEnds(time) => write!(f, "the CA's certificates end at {time}; its operator must run `anoncert ca renew`, and others take its new public file"),
-Self::RaEnds(time) => write!(f, "an RA's certificate ends at {time}; have the CA certify it again, and pass the new file on"),
-Self::CrlDue(time) => write!(f, "the next CRL is due at {time}; run `anoncert ca crl`"),
-Self::UnpublishedRevocations => f.write_str("some revocations are on no CRL yet; run `anoncert ca crl`"),
-Self::OpenTraces(count) => write!(f, "traces with no answer: {count}; ask the RA for its lists"),
-Self::UnansweredBatches(count) => write!(f, "batches with no answer: {count}; route their answers, or send them again with `anoncert ra batch --again`"),
-Self::EnrolmentCrlDue(time) => write!(f, "an enrolment CRL ends at {time}, and then no request passes; give a new one with --enrolment-crl"),
-Self::Uncovered(time) => write!(f, "the device has no certificate from {time}; collect its deliveries, or ask for more"),
-Self::RequestsEnd(time) => write!(f, "the device has asked for nothing after {time}; run `anoncert device request`"),
-Self::SingleDevice => {
-                f.write_str("this batch holds one device, so the CA can tell that its items belong together")
-            }
+            Self::Experimental => write!(
+                f,
+                "uov-is is experimental: its unlinkability is a conjecture, and the code is \
+                 unaudited"
+            ),
+            Self::SingleDevice => write!(
+                f,
+                "this batch holds one device, so the CA can tell that its items belong \
+                 together"
+            ),
+            Self::DistinctItems(count) => write!(
+                f,
+                "{count} items have a suite, permissions or period that no other device in \
+                 the batch shares, so the CA can group them"
+            ),
             Self::LaterCrl(time) => write!(
                 f,
                 "an earlier CRL is dated {time}, so the clock is wrong now or was then; \
                  withdraw that CRL, which from its date would pass for current"
             ),
-            Self::DistinctItems(count) => write!(
+            Self::ExperimentalLattice => write!(
                 f,
-                "{count} items have a suite, permissions or period that no other device in the batch shares, \
-                 so the CA can group them"
+                "lattice-44 is experimental: its security is argued and not proven, and the \
+                 code is unaudited"
+            ),
+            Self::WeakKey => {
+                write!(f, "a certificate's own key is too weak: others may forge its signatures")
+            }
+            Self::WeakSelfSignature => write!(
+                f,
+                "a trusted root signed itself with a weak hash; that signature is not \
+                 checked, and no verdict rests on it"
+            ),
+            Self::VouchesForAll => write!(
+                f,
+                "our CRL vouches for all that this issuer ever signed, also for what other \
+                 software revoked; take in its last CRL with `anoncert ca merge-crl`, or \
+                 scope ours with `anoncert ca policy --crl-url`"
+            ),
+            Self::CaEnds(time) => write!(
+                f,
+                "the CA's certificates end at {time}; its operator must run `anoncert ca \
+                 renew`, and others take its new public file"
+            ),
+            Self::RaEnds(time) => write!(
+                f,
+                "an RA's certificate ends at {time}; have the CA certify it again, and pass \
+                 the new file on"
+            ),
+            Self::CrlDue(time) => write!(f, "the next CRL is due at {time}; run `anoncert ca crl`"),
+            Self::UnpublishedRevocations => {
+                write!(f, "some revocations are on no CRL yet; run `anoncert ca crl`")
+            }
+            Self::OpenTraces(count) => {
+                write!(f, "traces with no answer: {count}; ask the RA for its lists")
+            }
+            Self::UnansweredBatches(count) => write!(
+                f,
+                "batches with no answer: {count}; route their answers, or send them again \
+                 with `anoncert ra batch --again`"
+            ),
+            Self::EnrolmentCrlDue(time) => write!(
+                f,
+                "an enrolment CRL ends at {time}, and then no request passes; give a new one \
+                 with --enrolment-crl"
+            ),
+            Self::Uncovered(time) => write!(
+                f,
+                "the device has no certificate from {time}; collect its deliveries, or ask \
+                 for more"
+            ),
+            Self::RequestsEnd(time) => write!(
+                f,
+                "the device has asked for nothing after {time}; run `anoncert device request`"
+            ),
+            Self::UnscopedUntil(time) => write!(
+                f,
+                "certificates from before --crl-url are valid until {time}; until then our \
+                 CRL is not scoped, and vouches for all that this issuer ever signed"
+            ),
+            Self::IssuerLimitsPurposes => write!(
+                f,
+                "this chain's extended key usage lacks id-kp-anonymous, so `verify --purpose \
+                 anonymous` will refuse what it issues"
+            ),
+            Self::NotCertified => write!(
+                f,
+                "the RA is not certified yet; run `anoncert ca certify-ra`, then `anoncert ra \
+                 install`"
+            ),
+            Self::DeniedItems(count) => write!(
+                f,
+                "items that the CA denied: {count}; `anoncert ra list` shows whose. Have the \
+                 CA allow them and run `anoncert ra batch --again`, or end the request with \
+                 `anoncert ra close`"
+            ),
+            Self::LostItems(count) => write!(
+                f,
+                "items that expired in a lost or denied batch: {count}; their devices went \
+                 without. End this warning with `anoncert ra acknowledge`"
+            ),
+            Self::MissedItems(count) => write!(
+                f,
+                "items that expired while they waited for a crowd or a batch: {count}; their \
+                 devices went without. End this warning with `anoncert ra acknowledge`"
+            ),
+            Self::OverdueItems(count) => write!(
+                f,
+                "items in no batch, though their period has begun: {count}; run `anoncert ra \
+                 batch`"
+            ),
+            Self::ItemsLackCrowd(count) => write!(
+                f,
+                "items that wait for more devices, though their period has begun: {count}; \
+                 lower --min-devices, or end the request with `anoncert ra close`"
             ),
         }
     }

@@ -7,6 +7,7 @@ mod support;
 mod admission;
 mod cases;
 mod cheating;
+mod checks;
 mod crls;
 mod crowds;
 mod deliveries;

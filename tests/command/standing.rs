@@ -58,7 +58,9 @@ fn a_request_that_the_ca_could_only_deny_is_refused_and_a_part_of_one_waits() {
     }
     let end = fleet.json("inspect ca/ca.pem")[0]["not_after"].as_str().unwrap().to_owned();
     let before_end = crate::support::time(&end).plus(-3600).unwrap();
-    fleet.supply(&[0], &format!("--from {before_end} --periods 9 --per-period 1"));
+    fleet.ask_as(0, "vin-0", &format!("--from {before_end} --periods 9 --per-period 1")).exits(0);
+    fleet.at(&before_end.to_string()).ok("ra batch ra --out items.der");
+    fleet.answer();
     assert_eq!((fleet.issued(), fleet.json("ra status ra")["waiting"].as_u64()), (1, Some(1)));
 }
 

@@ -14,15 +14,38 @@ fn shown(time: Option<Time>) -> Option<String> {
     time.map(|time| time.to_string())
 }
 
-fn report(party: &Party, facts: Value, mut text: String, warnings: &[Warning]) -> Result<Verdict> {
-    warnings.iter().try_for_each(|warning| write!(text, "\nTo do: {warning}"))?;
-    party.format.report(describe::merge([facts, json!({ "warnings": strings(warnings) })]), text)
+#[derive(clap::Args)]
+struct Check {
+    /// Exit with status 1 if something needs doing
+    #[arg(long)]
+    check: bool,
+}
+
+impl Check {
+    fn report(
+        &self,
+        party: &Party,
+        facts: Value,
+        mut text: String,
+        warnings: &[Warning],
+    ) -> Result<Verdict> {
+        for warning in warnings {
+            write!(text, "\nTo do: {warning}")?;
+        }
+        let codes: Vec<_> = warnings.iter().map(Warning::code).collect();
+        let to_do = json!({ "warnings": strings(warnings), "warning_codes": codes });
+        party.format.report(describe::merge([facts, to_do]), text)?;
+        Ok(Verdict::of(!self.check || warnings.is_empty()))
+    }
 }
 
 /// Show what the CA has issued and revoked, when things run out, and what needs doing
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  anoncert ca status ca --json")]
-pub struct CaStatus {}
+#[command(after_help = "Example:\n  anoncert ca status ca --check")]
+pub struct CaStatus {
+    #[command(flatten)]
+    check: Check,
+}
 
 impl Action for CaStatus {
     fn run(self, party: &Party) -> Result<Verdict> {
@@ -66,14 +89,17 @@ impl Action for CaStatus {
             "issued": status.issued, "revoked": status.revoked, "ras": ras, "not_after": end.to_string(),
             "issued_until": shown(status.issued_until), "crl_next_update": shown(status.crl_due), "open_traces": traces,
         });
-        report(party, facts, text, &status.warnings)
+        self.check.report(party, facts, text, &status.warnings)
     }
 }
 
 /// Show the RA's requests and batches, when it runs out, and what needs doing
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  anoncert ra status ra --json")]
-pub struct RaStatus {}
+#[command(after_help = "Example:\n  anoncert ra status ra --check")]
+pub struct RaStatus {
+    #[command(flatten)]
+    check: Check,
+}
 
 impl Action for RaStatus {
     fn run(self, party: &Party) -> Result<Verdict> {
@@ -101,14 +127,17 @@ impl Action for RaStatus {
             "requests": status.requests, "waiting": status.waiting, "revoked": status.revoked, "batches": batches,
             "unanswered": strings(&status.unanswered), "not_after": shown(status.certified_until),
         });
-        report(party, facts, text, &status.warnings)
+        self.check.report(party, facts, text, &status.warnings)
     }
 }
 
 /// Show how far the device is covered, what it awaits, and what needs doing
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  anoncert device status car --json")]
-pub struct DeviceStatus {}
+#[command(after_help = "Example:\n  anoncert device status car --check")]
+pub struct DeviceStatus {
+    #[command(flatten)]
+    check: Check,
+}
 
 impl Action for DeviceStatus {
     fn run(self, party: &Party) -> Result<Verdict> {
@@ -134,6 +163,6 @@ impl Action for DeviceStatus {
             "certificates": status.certificates, "valid": status.valid, "expired": status.expired,
             "covered_until": shown(status.covered_until), "requests": requests,
         });
-        report(party, facts, text, &status.warnings).map(|_| verdict)
+        Ok(self.check.report(party, facts, text, &status.warnings)?.max(verdict))
     }
 }

@@ -2,6 +2,7 @@
 
 mod accept;
 mod answers;
+mod backlog;
 mod batch;
 mod close;
 mod outbox;

@@ -1,12 +1,13 @@
 //! Choosing the items of a batch.
 
 use super::StoredRa;
+use super::backlog::{Due, Losses};
 use crate::roles::crowd::{Appearance, Crowds};
 use crate::store::batch::header_of;
+use crate::store::host::warn;
 use crate::store::registry::Entry;
 use crate::store::registry::portions::{self, Portion};
 use crate::store::{BatchStatus, Output, Result};
-use crate::x509::profile::GRID_UNIT;
 use crate::{Authority, BatchContent, Id, Refusal, Time, Warning};
 
 /// What a batch will hold. Nothing is on record until it is [written](Self::write).
@@ -38,10 +39,10 @@ fn appearance(request: &Entry, period: u32) -> Appearance {
 }
 
 /// Items that a batch could hold, sorted by device.
-struct Choice {
-    portions: Vec<Portion>,
+pub(super) struct Choice {
+    pub(super) portions: Vec<Portion>,
     /// The items that were left out for lack of a crowd.
-    waiting: u64,
+    pub(super) waiting: u64,
 }
 
 impl Choice {
@@ -49,7 +50,7 @@ impl Choice {
     ///
     /// The CA knows a banned device's unexpired items from the RA's list. If the expired ones of
     /// other devices stayed in a batch that is written again, it would learn the rest.
-    fn new(portions: Vec<Portion>, time: Time) -> Self {
+    pub(super) fn new(portions: Vec<Portion>, time: Time) -> Self {
         let mut chosen: Vec<_> =
             portions.into_iter().filter_map(|portion| portion.unexpired(time)).collect();
         chosen.retain(|portion| portion.request.may_receive());
@@ -57,7 +58,7 @@ impl Choice {
         Self { portions: chosen, waiting: 0 }
     }
 
-    fn items(&self) -> u64 {
+    pub(super) fn items(&self) -> u64 {
         self.portions.iter().map(|portion| portion.numbers().len() as u64).sum()
     }
 
@@ -75,7 +76,7 @@ impl Choice {
     }
 
     /// Keeps the periods that at least so many devices share.
-    fn in_crowds_of(self, least: u32) -> Self {
+    pub(super) fn in_crowds_of(self, least: u32) -> Self {
         let crowds = self.crowds();
         let before = self.items();
         let mut kept = Vec::new();
@@ -122,7 +123,8 @@ impl StoredRa {
             return Ok(BatchPlan { is_unfinished: true, ..self.plan_again(unfinished.id)? });
         }
         let policy = self.policy()?;
-        let choice = self.next_choice(&ca)?;
+        let (choice, losses) = self.next_choice(&ca)?;
+        warn(&*self.host, losses.warnings());
         let in_file = out.and_then(|out| header_of(&out.path));
         let in_file = in_file.filter(|header| header.content == BatchContent::Items);
         // Under a standing policy there is often nothing due, and an answered batch is no killed run.
@@ -139,20 +141,19 @@ impl StoredRa {
         }
     }
 
-    /// What a new batch would hold.
-    fn next_choice(&self, ca: &Authority) -> Result<Choice> {
+    /// What a new batch would hold, and what has gone wrong with earlier ones.
+    pub(super) fn next_choice(&self, ca: &Authority) -> Result<(Choice, Losses)> {
         let policy = self.policy()?;
         let time = self.host.now();
-        // Periods that begin after the CA's last whole hour wait for a renewal.
-        let ca_end = ca.validity().not_after.unix() + 1;
-        let latest_start = policy.latest_start(time).min(ca_end - GRID_UNIT);
-        let due = Choice::new(self.unbatched(latest_start)?, time);
-        Ok(due.in_crowds_of(policy.min_devices.unwrap_or(1)))
-    }
-
-    /// The portions that a new batch would hold.
-    pub(super) fn next_portions(&self, ca: &Authority) -> Result<Vec<Portion>> {
-        Ok(self.next_choice(ca)?.portions)
+        let due = Due::new(&policy, ca, time);
+        let mut portions = Vec::new();
+        let mut losses = Losses::default();
+        self.for_each_backlog(|backlog| -> Result<()> {
+            portions.extend(backlog.unbatched_among(due.periods(backlog.request.schedule)));
+            losses.add(&backlog);
+            Ok(())
+        })?;
+        Ok((Choice::new(portions, time).in_crowds_of(policy.min_devices.unwrap_or(1)), losses))
     }
 
     /// Plans an earlier batch again, for when its file was lost.
@@ -171,20 +172,5 @@ impl StoredRa {
         }
         let left = Choice::new(portions::of_batch(&self.database, batch)?, self.host.now());
         Ok(left.in_crowds_of(least).into_plan(self, Some(batch)))
-    }
-
-    /// The unexpired periods of served requests that are in no batch yet, and start by this Unix time.
-    pub(super) fn unbatched(&self, latest_start: i64) -> Result<Vec<Portion>> {
-        let time = self.host.now();
-        let mut found = Vec::new();
-        for request in self.database.prepare(Entry::SELECT)?.query_and_then([], Entry::from_row)? {
-            let request = request?;
-            if !request.is_served() {
-                continue;
-            }
-            let wanted = request.schedule.over_at(time)..request.schedule.begun_by(latest_start);
-            found.extend(portions::unbatched(&self.database, request, wanted)?);
-        }
-        Ok(found)
     }
 }

@@ -116,7 +116,7 @@ impl StoredRa {
             let schedule = request.schedule;
             // What is due may have left too, if these records are from a backup. The rest never will.
             let batched = portions::batched(&self.database, request)?;
-            let sent = batched.last().map_or(0, |(periods, _)| periods.end);
+            let sent = batched.last().map_or(0, |periods| periods.end);
             let end = sent.max(schedule.begun_by(latest_start));
             items.extend(tickets.ids(
                 &self.database,

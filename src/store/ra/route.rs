@@ -78,7 +78,7 @@ impl StoredRa {
         let expected = if is_on_record {
             portions::of_batch(&self.database, batch)?
         } else {
-            self.next_portions(authority.ca())?
+            self.next_choice(authority.ca())?.0.portions
         };
         let mut answers =
             Answers::expecting(expected, &file, &authority, &tickets, &self.database)?;

@@ -1,8 +1,11 @@
 //! Counting an RA's records.
 
 use super::StoredRa;
+use super::backlog::Losses;
+use super::plan::Choice;
 use crate::store::directory::{CA_PUBLIC, RA_PUBLIC};
-use crate::store::registry::{Closure, Entry, portions};
+use crate::store::registry::Closure;
+use crate::store::registry::portions::Portion;
 use crate::store::{Result, notice};
 use crate::{Authority, Id, Time, Warning};
 
@@ -41,44 +44,51 @@ pub struct BatchStatus {
 }
 
 impl StoredRa {
-    /// What it has done so far.
+    /// What it has done so far, and what needs doing.
     pub fn status(&self) -> Result<RaStatus> {
-        let mut waiting = self.unbatched(i64::MAX / 2)?;
-        waiting.dedup_by_key(|portion| portion.request.number);
+        let now = self.host.now();
         let mut status = RaStatus {
             requests: 0,
-            waiting: waiting.len() as u64,
+            waiting: 0,
             revoked: 0,
             batches: self.batches()?,
             unanswered: Vec::new(),
             certified_until: None,
             warnings: Vec::new(),
         };
-        let now = self.host.now();
-        for batch in
-            status.batches.iter().filter(|batch| !batch.written || batch.answered == Some(false))
-        {
-            let mut unexpired = portions::of_batch(&self.database, batch.id)?
-                .into_iter()
-                .filter_map(|portion| portion.unexpired(now));
-            if unexpired.any(|portion| portion.request.is_served()) {
-                status.unanswered.push(batch.id);
-            }
-        }
+        let policy = self.policy()?;
+        let mut losses = Losses::default();
+        // Periods that have begun and are in no batch: their devices are without certificates now.
+        let mut overdue: Vec<Portion> = Vec::new();
+        self.for_each_backlog(|backlog| -> Result<()> {
+            let request = backlog.request;
+            status.requests += 1;
+            status.waiting += u64::from(!backlog.unbatched.is_empty());
+            status.revoked += u64::from(request.is_banned || request.closure == Closure::Lifted);
+            overdue.extend(backlog.unbatched_among(request.schedule.begun_by(now.unix())));
+            losses.add(&backlog);
+            Ok(())
+        })?;
+        let batch_ids = status.batches.iter().map(|batch| batch.id);
+        status.unanswered = batch_ids.filter(|batch| losses.unanswered.contains(batch)).collect();
+
         if self.is_certified() {
             let public: Authority = self.directory.load(RA_PUBLIC)?;
             status.certified_until = Some(public.certificate().validity().not_after);
             status.warnings =
                 notice::of_authorities(&self.directory.load(CA_PUBLIC)?, [&public], now);
+        } else {
+            status.warnings.push(Warning::NotCertified);
         }
-        let unanswered = status.unanswered.len() as u64;
-        status.warnings.extend((unanswered > 0).then_some(Warning::UnansweredBatches(unanswered)));
-        status.warnings.extend(self.policy()?.admission.warnings(now));
-        for request in self.database.prepare(Entry::SELECT)?.query_and_then([], Entry::from_row)? {
-            status.requests += 1;
-            let request = request?;
-            status.revoked += u64::from(request.is_banned || request.closure == Closure::Lifted);
+        status.warnings.extend(losses.warnings());
+        let overdue = Choice::new(overdue, now).in_crowds_of(policy.min_devices.unwrap_or(1));
+        if overdue.items() > 0 {
+            status.warnings.push(Warning::OverdueItems(overdue.items()));
         }
+        if overdue.waiting > 0 {
+            status.warnings.push(Warning::ItemsLackCrowd(overdue.waiting));
+        }
+        status.warnings.extend(policy.admission.warnings(now));
         Ok(status)
     }
 

@@ -14,7 +14,7 @@ pub(super) fn counted_periods(database: &Connection, request: &Entry) -> Result<
     if request.closure == Closure::Lifted {
         // Its device was banned, so what it got is revoked.
     } else if request.closure == Closure::Closed || request.listing == Listing::Stopped {
-        runs.extend(portions::batched(database, request)?.into_iter().map(|(periods, _)| periods));
+        runs = portions::batched(database, request)?;
     } else {
         runs.push(0..request.schedule.periods);
     }

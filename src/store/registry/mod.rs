@@ -44,6 +44,7 @@ pub struct Entry {
     /// Equal for requests whose items the CA can tell apart by their periods alone.
     pub terms: TermsHash,
     pub schedule: Schedule,
+    pub accepted_at: Time,
     pub closure: Closure,
     pub listing: Listing,
     /// A number that the requests of one device share.
@@ -53,7 +54,7 @@ pub struct Entry {
 
 impl Entry {
     pub const SELECT: &str =
-        "SELECT number, id, terms, start, period, periods, per_period, closed, device, banned, listing
+        "SELECT number, id, terms, start, period, periods, per_period, closed, device, banned, listing, accepted_at
          FROM requests CROSS JOIN devices USING (device)";
 
     pub fn from_row(row: &Row<'_>) -> Result<Self> {
@@ -68,6 +69,7 @@ impl Entry {
                 1 => Closure::Lifted,
                 _ => Closure::Closed,
             },
+            accepted_at: Time::from_unix(row.get(11)?)?,
             device: row.get(8)?,
             is_banned: row.get(9)?,
             listing: match row.get(10)? {

@@ -51,31 +51,12 @@ impl Portion {
     }
 }
 
-/// The periods of a request that are in a batch, in order, each with which of its batches that is.
-pub fn batched(database: &Connection, request: &Entry) -> Result<Vec<(Range<u32>, u32)>> {
-    let mut query = database.prepare_cached(
-        "SELECT first, \"end\", nth FROM portions WHERE request = ? ORDER BY first",
-    )?;
-    let rows =
-        query.query_map([request.number], |row| Ok((row.get(0)?..row.get(1)?, row.get(2)?)))?;
+/// The periods of a request that are in a batch, in order.
+pub fn batched(database: &Connection, request: &Entry) -> Result<Vec<Range<u32>>> {
+    let mut query = database
+        .prepare_cached("SELECT first, \"end\" FROM portions WHERE request = ? ORDER BY first")?;
+    let rows = query.query_map([request.number], |row| Ok(row.get(0)?..row.get(1)?))?;
     Ok(rows.collect::<rusqlite::Result<_>>()?)
-}
-
-/// The periods among `wanted` that are in no batch yet.
-pub fn unbatched(
-    database: &Connection,
-    request: Entry,
-    wanted: Range<u32>,
-) -> Result<Vec<Portion>> {
-    let taken = batched(database, &request)?.into_iter().map(|(periods, _)| periods);
-    let mut gaps = Vec::new();
-    let mut next = wanted.start;
-    for periods in taken.chain(std::iter::once(wanted.end..wanted.end)) {
-        let gap = next..periods.start.min(wanted.end);
-        gaps.extend((!gap.is_empty()).then_some(Portion { request, periods: gap }));
-        next = next.max(periods.end);
-    }
-    Ok(gaps)
 }
 
 pub fn of_batch(database: &Connection, batch: Id) -> Result<Vec<Portion>> {

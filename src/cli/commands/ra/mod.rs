@@ -1,5 +1,6 @@
 //! `ra …`: the registration authority's commands.
 
+mod acknowledge;
 mod batch;
 mod close;
 mod devices;
@@ -25,6 +26,7 @@ pub enum Command {
     Close(In<close::Close>),
     RevokeDevice(In<devices::RevokeDevice>),
     Unban(In<devices::Unban>),
+    Acknowledge(In<acknowledge::Acknowledge>),
     Prune(In<super::prune::PruneRa>),
     Status(In<super::status::RaStatus>),
 }
@@ -41,6 +43,7 @@ impl Command {
             Self::RevokeDevice(command) => command.run(DATABASE),
             Self::Close(command) => command.run(DATABASE),
             Self::Unban(command) => command.run(DATABASE),
+            Self::Acknowledge(command) => command.run(DATABASE),
             Self::Prune(command) => command.run(DATABASE),
             Self::Status(command) => command.run(DATABASE),
         }
