@@ -44,7 +44,7 @@ pub enum Warning {
     EnrolmentCrlDue(Time),
     /// A device has no certificate from this time, which is within a week.
     Uncovered(Time),
-    /// The last period that a device has asked for ends at this time, which is within 90 days or past.
+    /// A device's certificates and running requests end at this time, which is within 90 days or past.
     RequestsEnd(Time),
     /// CRLs are not scoped before this time, when the last certificate with no distribution point ends.
     UnscopedUntil(Time),
@@ -62,6 +62,8 @@ pub enum Warning {
     OverdueItems(u64),
     /// This many items wait for more devices, though their period has begun.
     ItemsLackCrowd(u64),
+    /// This many certificates of a device's running requests are due, and have not come.
+    MissingCertificates(u64),
 }
 
 impl Warning {
@@ -95,6 +97,7 @@ impl Warning {
             Self::MissedItems(_) => "missed-items",
             Self::OverdueItems(_) => "overdue-items",
             Self::ItemsLackCrowd(_) => "items-lack-crowd",
+            Self::MissingCertificates(_) => "missing-certificates",
         }
     }
 }
@@ -177,12 +180,13 @@ impl fmt::Display for Warning {
             ),
             Self::Uncovered(time) => write!(
                 f,
-                "the device has no certificate from {time}; collect its deliveries, or ask \
-                 for more"
+                "the device has no certificate from {time}; collect its deliveries, and if \
+                 there are none, run `anoncert device request --follow`"
             ),
             Self::RequestsEnd(time) => write!(
                 f,
-                "the device has asked for nothing after {time}; run `anoncert device request`"
+                "the device has no running request for the time after {time}; collect its \
+                 deliveries, and if this stays, run `anoncert device request --follow`"
             ),
             Self::UnscopedUntil(time) => write!(
                 f,
@@ -224,6 +228,12 @@ impl fmt::Display for Warning {
                 f,
                 "items that wait for more devices, though their period has begun: {count}; \
                  lower --min-devices, or end the request with `anoncert ra close`"
+            ),
+            Self::MissingCertificates(count) => write!(
+                f,
+                "certificates that are due and have not come: {count}; collect the \
+                 deliveries, or have the RA send their batch again. If it has ended the \
+                 request, run `anoncert device close`"
             ),
         }
     }

@@ -273,6 +273,9 @@ pub enum Refusal {
         /// How many items are left.
         items: u64,
     },
+    /// A device made no request with this id.
+    #[error("this device has no request {0}; see `anoncert device status`")]
+    NotOwnRequest(Id),
 }
 
 impl Refusal {
@@ -331,6 +334,7 @@ impl Refusal {
             Self::NoRequests => "no-requests",
             Self::BanLifted => "ban-lifted",
             Self::CrowdThinned { .. } => "crowd-thinned",
+            Self::NotOwnRequest(_) => "not-own-request",
         }
     }
 }

@@ -123,6 +123,21 @@ impl Schedule {
         self.periods * self.per_period
     }
 
+    /// The length of a period, in seconds.
+    pub fn period(&self) -> u32 {
+        self.period
+    }
+
+    /// The number of periods.
+    pub fn periods(&self) -> u32 {
+        self.periods
+    }
+
+    /// The number of certificates in each period.
+    pub fn per_period(&self) -> u32 {
+        self.per_period
+    }
+
     /// When certificate `number` is valid.
     pub fn validity(&self, number: u32) -> Result<Validity> {
         if number >= self.count() {

@@ -46,7 +46,9 @@ pub use ca::{
     CaPolicy, CaSetup, CaStatus, CrlOptions, DeviceRevocation, IssueReport, ListReport, OpenTrace,
     Revocable, StoredCa,
 };
-pub use device::{AcceptReport, DeviceStatus, Held, Missing, RequestStatus, StoredDevice};
+pub use device::{
+    AcceptReport, Cover, DeviceStatus, Held, Missing, RequestProgress, RequestStatus, StoredDevice,
+};
 pub use error::{Error, Result};
 pub use host::{Event, Host, Password, System};
 pub use prune::{PruneOptions, PruneReport};

@@ -8,6 +8,7 @@ mod admission;
 mod cases;
 mod cheating;
 mod checks;
+mod cover;
 mod crls;
 mod crowds;
 mod deliveries;

@@ -154,10 +154,11 @@ impl Action for DeviceStatus {
         for request in &status.requests {
             write!(
                 text,
-                "\nRequest {}, until {}: {} missing",
-                request.id, request.until, request.missing
+                "\nRequest {}, until {}: {}, {} missing",
+                request.id, request.until, request.progress, request.missing
             )?;
-            requests.push(json!({ "request": request.id.to_string(), "not_after": request.until.to_string(), "missing": request.missing }));
+            requests.push(json!({ "request": request.id.to_string(), "not_after": request.until.to_string(), "missing": request.missing,
+ "state": request.progress.to_string() }));
         }
         let facts = json!({
             "certificates": status.certificates, "valid": status.valid, "expired": status.expired,

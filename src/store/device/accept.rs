@@ -1,5 +1,6 @@
 //! Checking the replies, and keeping the certificates and their keys.
 
+use super::cover::USUAL_LEAD;
 use super::staging::{Staged, Staging};
 use super::{CERTS, KEYS, StoredDevice, pending_file};
 use crate::roles::{Credential, Device, PendingRequest};
@@ -71,6 +72,7 @@ impl StoredDevice {
         let mut report = AcceptReport { request, accepted: 0, accepted_before: 0, refused: 0 };
         let order = pending.order();
         let mut receipts = self.receipts(request, order.schedule());
+        let reached_before = receipts.periods_reached(order.schedule());
         // With no RA, all comes at once.
         receipts.expect(if order.is_direct() { order.schedule().count() } else { 0 });
         let check = |message| {
@@ -127,7 +129,27 @@ impl StoredDevice {
         folders.iter().try_for_each(|folder| file::sync_directory(folder))?;
         receipts.expect(most_due);
         self.store_receipts(request, &receipts)?;
+        let reached = receipts.periods_reached(order.schedule());
+        if reached > reached_before {
+            let lead = order.schedule().start_of(reached - 1) - self.host.now().unix();
+            self.note(request, |notes| notes.lead = Some(lead.min(USUAL_LEAD)))?;
+        }
+        self.note_acknowledged(&acknowledged, request)?;
         Ok(AcceptReport { refused: refusals.count, ..report })
+    }
+
+    /// Notes that a delivery for the request `by` named these as accepted.
+    fn note_acknowledged(&self, requests: &[Id], by: Id) -> Result<()> {
+        let lead = self.notes(by).lead;
+        for &request in requests {
+            if self.directory.path(pending_file(request)).exists() {
+                self.note(request, |notes| {
+                    notes.is_acknowledged = true;
+                    notes.lead = lead;
+                })?;
+            }
+        }
+        Ok(())
     }
 
     /// Writes the key and the certificate, unless the device has them.

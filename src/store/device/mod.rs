@@ -1,6 +1,8 @@
 //! The device in its directory.
 
 mod accept;
+mod cover;
+mod notes;
 mod prune;
 mod receipts;
 mod staging;
@@ -13,6 +15,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use accept::AcceptReport;
+pub use cover::{Cover, RequestProgress};
 pub use receipts::Missing;
 pub use status::{DeviceStatus, RequestStatus};
 pub use wallet::Held;

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::notes::notes_file;
 use super::receipts::receipts_file;
 use super::{CERTS, KEYS, REQUESTS, StoredDevice};
 use crate::Certificate;
@@ -47,6 +48,7 @@ impl StoredDevice {
             let schedule = pending.order().schedule();
             if schedule.over_at(before) == schedule.periods {
                 remove(&self.directory.path(receipts_file(pending.order().id())))?;
+                remove(&self.directory.path(notes_file(pending.order().id())))?;
                 remove(&path)?;
                 report.requests += 1;
             }

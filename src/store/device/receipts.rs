@@ -35,6 +35,12 @@ impl Receipts {
         self.0[number as usize] = HELD;
     }
 
+    /// How many periods there are up to the last that has brought a certificate.
+    pub(super) fn periods_reached(&self, schedule: Schedule) -> u32 {
+        let last = self.0.iter().rposition(|&state| state == HELD);
+        last.map_or(0, |number| number as u32 / schedule.per_period + 1)
+    }
+
     /// Notes that the first `count` certificates are due.
     pub(super) fn expect(&mut self, count: u32) {
         let due = self.0.iter_mut().take(count as usize);
@@ -73,8 +79,11 @@ impl StoredDevice {
     }
 
     pub(super) fn store_receipts(&self, request: Id, Receipts(states): &Receipts) -> Result<()> {
-        let folder = self.directory.path(RECEIVED);
-        file::create_directory(&folder, Access::Secret)?;
-        file::write(&folder.join(request.to_string()), states, Access::Secret, true)
+        self.create_received()?;
+        file::write(&self.directory.path(receipts_file(request)), states, Access::Secret, true)
+    }
+
+    pub(super) fn create_received(&self) -> Result<()> {
+        file::create_directory(&self.directory.path(RECEIVED), Access::Secret)
     }
 }

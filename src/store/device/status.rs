@@ -1,9 +1,9 @@
 //! How far a device is covered.
 
-use super::{Held, StoredDevice};
-use crate::roles::PendingRequest;
-use crate::store::{Error, Result, file, notice};
-use crate::{Id, Time, Validity, Warning};
+use super::cover::{USUAL_LEAD, first_gap};
+use super::{RequestProgress, StoredDevice};
+use crate::store::{Error, Result, notice};
+use crate::{Id, Time, Warning};
 
 /// What a device holds and awaits.
 #[derive(Clone, Debug)]
@@ -23,7 +23,7 @@ pub struct DeviceStatus {
     pub warnings: Vec<Warning>,
 }
 
-/// A request that is still running.
+/// A request with a period that is not over.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct RequestStatus {
@@ -33,39 +33,48 @@ pub struct RequestStatus {
     pub until: Time,
     /// The certificates that are [due and have not come](StoredDevice::missing).
     pub missing: u64,
+    /// What the device can expect of it.
+    pub progress: RequestProgress,
 }
 
 impl StoredDevice {
     /// What it holds and awaits. A file that cannot be read does not count, and is given to `damaged`.
     pub fn status(&self, mut damaged: impl FnMut(Error) + Send) -> Result<DeviceStatus> {
         let now = self.host.now();
-        let mut periods: Vec<Validity> = Vec::new();
-        self.list(|held| {
-            periods.extend(
-                held.map_err(&mut damaged).map(|Held { certificate, .. }| certificate.validity()),
-            );
-            Ok::<_, Error>(())
-        })?;
-        periods.sort_by_key(|period| period.not_before);
-        let mut uncovered = now.unix();
-        for period in &periods {
-            if period.not_before.unix() <= uncovered {
-                uncovered = uncovered.max(period.not_after.unix() + 1);
-            }
-        }
+        let mut periods = self.held_periods(&mut damaged)?;
+        let uncovered = first_gap(&mut periods, now);
         let covered_until =
-            (uncovered > now.unix()).then(|| Time::from_unix(uncovered - 1)).transpose()?;
-        let requests = self.running_requests(now, damaged)?;
+            if uncovered > now.unix() { Some(Time::from_unix(uncovered - 1)?) } else { None };
+
+        let mut requests = Vec::new();
+        let mut asked_until = periods.iter().map(|period| period.not_after).fold(now, Time::max);
+        let mut more_is_coming = false;
+        let mut missing_of_running = 0;
+        for request in self.own_requests(now, damaged)? {
+            let until = request.span.not_after;
+            if until < now {
+                continue;
+            }
+            let id = request.order.id();
+            let missing = self.missing(id)?.iter().map(|gap| gap.numbers.len() as u64).sum();
+            if request.progress == RequestProgress::Running {
+                asked_until = asked_until.max(until);
+                more_is_coming |= request.next_start == uncovered && uncovered <= until.unix();
+                missing_of_running += missing;
+            }
+            requests.push(RequestStatus { id, until, missing, progress: request.progress });
+        }
 
         let mut warnings = notice::of_authorities(&self.ca()?, &self.ra()?, now);
-        let covered = covered_until.unwrap_or(now);
-        warnings.extend(
-            notice::is_within(7 * 24 * 3600, covered, now).then_some(Warning::Uncovered(covered)),
-        );
-        let asked = requests.iter().map(|request| request.until).max().unwrap_or(now);
-        warnings.extend(
-            notice::is_within(notice::GOOD_TIME, asked, now).then_some(Warning::RequestsEnd(asked)),
-        );
+        if uncovered - now.unix() <= USUAL_LEAD && !more_is_coming {
+            warnings.push(Warning::Uncovered(covered_until.unwrap_or(now)));
+        }
+        if missing_of_running > 0 {
+            warnings.push(Warning::MissingCertificates(missing_of_running));
+        }
+        if notice::is_within(notice::GOOD_TIME, asked_until, now) {
+            warnings.push(Warning::RequestsEnd(asked_until));
+        }
         Ok(DeviceStatus {
             certificates: periods.len() as u64,
             valid: periods.iter().filter(|period| period.contains(now)).count() as u64,
@@ -74,26 +83,5 @@ impl StoredDevice {
             requests,
             warnings,
         })
-    }
-
-    fn running_requests(
-        &self,
-        now: Time,
-        mut damaged: impl FnMut(Error),
-    ) -> Result<Vec<RequestStatus>> {
-        let mut requests = Vec::new();
-        for path in self.request_files()? {
-            let Ok(pending) = file::load::<PendingRequest>(&path).map_err(&mut damaged) else {
-                continue;
-            };
-            let id = pending.order().id();
-            let schedule = pending.order().schedule();
-            let until = schedule.validity(schedule.count() - 1)?.not_after;
-            if until >= now {
-                let missing = self.missing(id)?.iter().map(|gap| gap.numbers.len() as u64).sum();
-                requests.push(RequestStatus { id, until, missing });
-            }
-        }
-        Ok(requests)
     }
 }

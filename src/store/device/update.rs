@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::StoredDevice;
+use super::notes::identity;
 use crate::store::Result;
 use crate::store::directory::{CA_PUBLIC, RA_PUBLIC};
 use crate::store::file::{self, Access};
@@ -28,6 +29,13 @@ impl StoredDevice {
         let ra = ra.map_or_else(|| self.ra(), |ra| Ok(Some(ra.clone())))?;
         ra.iter().try_for_each(|ra| ra.check_certified_by(ca))?;
         warn(&*self.host, ra.iter().chain([ca]).flat_map(Authority::warnings));
+        if identity(ca) != identity(&present) {
+            for request in self.own_requests(self.host.now(), drop)? {
+                self.note(request.order.id(), |notes| {
+                    notes.ca.get_or_insert(identity(&present));
+                })?;
+            }
+        }
         if ca.as_der() != present.as_der() {
             file::create_directory(&self.directory.path(EARLIER), Access::Public)?;
             let name = format!("{EARLIER}/{}.pub", hex::encode(&present.file_hash()[..8]));

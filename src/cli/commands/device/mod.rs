@@ -1,9 +1,11 @@
 //! `device …`: the device's commands.
 
 mod accept;
+mod close;
 mod enrolment;
 mod request;
 mod setup;
+mod terms;
 mod wallet;
 
 use anyhow::Result;
@@ -20,6 +22,7 @@ pub enum Command {
     Update(In<setup::Update>),
     Request(In<request::Request>),
     Accept(In<accept::Accept>),
+    Close(In<close::Close>),
     List(In<wallet::List>),
     Prune(In<super::prune::PruneDevice>),
     Pick(In<wallet::Pick>),
@@ -32,6 +35,7 @@ impl Command {
             Self::Init(command) => command.run(DATABASE),
             Self::Request(command) => command.run(DATABASE),
             Self::Accept(command) => command.run(DATABASE),
+            Self::Close(command) => command.run(DATABASE),
             Self::List(command) => command.run(DATABASE),
             Self::Update(command) => command.run(DATABASE),
             Self::Prune(command) => command.run(DATABASE),
