@@ -64,6 +64,10 @@ pub enum Warning {
     ItemsLackCrowd(u64),
     /// This many certificates of a device's running requests are due, and have not come.
     MissingCertificates(u64),
+    /// The CRLs that a device was given say nothing current of its certificates.
+    NoRevocationStatus,
+    /// All certificates of a device that are valid now are revoked.
+    AllRevoked,
 }
 
 impl Warning {
@@ -98,6 +102,8 @@ impl Warning {
             Self::OverdueItems(_) => "overdue-items",
             Self::ItemsLackCrowd(_) => "items-lack-crowd",
             Self::MissingCertificates(_) => "missing-certificates",
+            Self::NoRevocationStatus => "no-revocation-status",
+            Self::AllRevoked => "all-revoked",
         }
     }
 }
@@ -234,6 +240,16 @@ impl fmt::Display for Warning {
                 "certificates that are due and have not come: {count}; collect the \
                  deliveries, or have the RA send their batch again. If it has ended the \
                  request, run `anoncert device close`"
+            ),
+            Self::NoRevocationStatus => write!(
+                f,
+                "these CRLs give no current status for the device's certificates, so a \
+                 revoked one may be picked; get the CA's latest"
+            ),
+            Self::AllRevoked => write!(
+                f,
+                "all current certificates of the device are revoked; once the RA admits it \
+                 again, run `anoncert device request`"
             ),
         }
     }

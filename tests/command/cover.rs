@@ -112,3 +112,24 @@ fn a_lost_delivery_shows_while_later_ones_come() {
     collect(&fleet);
     assert_eq!(to_do(&fleet, "car-0"), [""; 0]);
 }
+
+#[test]
+fn a_device_passes_over_its_revoked_certificates() {
+    let fleet = healthy();
+    let [revoked, good] =
+        [0, 1].map(|index| fleet.files("car-0/certs")[index].display().to_string());
+    fleet.ok(&format!("ca revoke ca {revoked}"));
+    fleet.ok("ca crl ca --lifetime 1d --out ca.crl");
+    for (time, is_outdated) in [("2100-01-05", false), ("2100-01-08", true)] {
+        for _ in 0..8 {
+            let output = fleet.at(time).ok("device pick car-0 --crl ca.crl --json");
+            assert!(good.ends_with(output.json()["certificate"].as_str().unwrap()));
+            assert_eq!(output.stderr.contains("no current status"), is_outdated);
+        }
+    }
+    fleet.ok("device status car-0 --check --crl ca.crl");
+    fleet.ok(&format!("ca revoke ca {good}"));
+    fleet.ok("ca crl ca --out ca.crl");
+    fleet.run("device pick car-0 --crl ca.crl").exits(1);
+    fleet.run("device status car-0 --check --crl ca.crl").exits(1).says("are revoked");
+}

@@ -7,6 +7,7 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::describe::{self, strings};
+use super::device::crls::CrlOption;
 use super::party::{Action, Party};
 use crate::io::console::{Verdict, complain, counted};
 
@@ -136,13 +137,20 @@ impl Action for RaStatus {
 #[command(after_help = "Example:\n  anoncert device status car --check")]
 pub struct DeviceStatus {
     #[command(flatten)]
+    crls: CrlOption,
+    #[command(flatten)]
     check: Check,
 }
 
 impl Action for DeviceStatus {
     fn run(self, party: &Party) -> Result<Verdict> {
         let mut verdict = Verdict::Yes;
-        let status = party.device()?.status(|error| verdict = complain(&error.into()))?;
+        let damaged = |error: anoncert::store::Error| verdict = complain(&error.into());
+        let device = party.device()?;
+        let status = match self.crls.verifier(&device)? {
+            Some(verifier) => device.status_under(&verifier, damaged)?,
+            None => device.status(damaged)?,
+        };
         let mut text = format!(
             "{}: {} valid now, {} expired\nCovered: {}",
             counted(status.certificates, "certificate"),

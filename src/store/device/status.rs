@@ -3,6 +3,7 @@
 use super::cover::{USUAL_LEAD, first_gap};
 use super::{RequestProgress, StoredDevice};
 use crate::store::{Error, Result, notice};
+use crate::verify::Verifier;
 use crate::{Id, Time, Warning};
 
 /// What a device holds and awaits.
@@ -38,6 +39,20 @@ pub struct RequestStatus {
 }
 
 impl StoredDevice {
+    /// Its [status](Self::status), with a warning if `verifier` finds all its current certificates revoked.
+    pub fn status_under(
+        &self,
+        verifier: &Verifier,
+        damaged: impl FnMut(Error) + Send,
+    ) -> Result<DeviceStatus> {
+        let mut status = self.status(damaged)?;
+        if status.valid > 0 && self.pick_unrevoked(self.host.now(), &[], verifier, drop)?.is_none()
+        {
+            status.warnings.push(Warning::AllRevoked);
+        }
+        Ok(status)
+    }
+
     /// What it holds and awaits. A file that cannot be read does not count, and is given to `damaged`.
     pub fn status(&self, mut damaged: impl FnMut(Error) + Send) -> Result<DeviceStatus> {
         let now = self.host.now();

@@ -6,9 +6,11 @@ use rand::seq::SliceRandom;
 
 use super::{CERTS, KEYS, StoredDevice};
 use crate::store::file;
+use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
 use crate::store::{Error, Result};
-use crate::{Certificate, Permission, Time};
+use crate::verify::{Reason, Verifier};
+use crate::{Certificate, Permission, Time, Warning};
 
 /// A certificate that a device holds, and where it and its private key are.
 #[derive(Clone, Debug)]
@@ -52,12 +54,55 @@ impl StoredDevice {
         &self,
         time: Time,
         permissions: &[Permission],
-        mut damaged: impl FnMut(Error),
+        damaged: impl FnMut(Error),
     ) -> Result<Option<Held>> {
+        Ok(self.candidates(time, permissions, damaged)?.next())
+    }
+
+    /// Trusts the device's CA and its earlier ones. Give it their CRLs, for [`pick_unrevoked`](Self::pick_unrevoked).
+    pub fn verifier(&self) -> Result<Verifier> {
+        let mut issuers = vec![self.ca()?.certificate().clone()];
+        issuers.extend(self.earlier_cas()?.iter().map(|(_, ca)| ca.certificate().clone()));
+        Ok(Verifier::new(issuers))
+    }
+
+    /// [Picks](Self::pick) among the certificates that `verifier` does not find revoked.
+    ///
+    /// One that it accepts goes first. Failing that, one whose status it does not know is given with a
+    /// warning, so that an outdated CRL does not silence the device.
+    pub fn pick_unrevoked(
+        &self,
+        time: Time,
+        permissions: &[Permission],
+        verifier: &Verifier,
+        damaged: impl FnMut(Error),
+    ) -> Result<Option<Held>> {
+        let mut doubtful = None;
+        for held in self.candidates(time, permissions, damaged)? {
+            match verifier.verify(&held.certificate, time) {
+                Ok(_) => return Ok(Some(held)),
+                Err(rejection) if matches!(rejection.reason(), Reason::Revoked { .. }) => {}
+                Err(_) => doubtful = doubtful.or(Some(held)),
+            }
+        }
+        if doubtful.is_some() {
+            warn(&*self.host, [Warning::NoRevocationStatus]);
+        }
+        Ok(doubtful)
+    }
+
+    /// The certificates that are valid at `time` and have all of `permissions`, in a random order.
+    fn candidates(
+        &self,
+        time: Time,
+        permissions: &[Permission],
+        mut damaged: impl FnMut(Error),
+    ) -> Result<impl Iterator<Item = Held>> {
         let mut files = self.certificate_files()?;
         files.shuffle(&mut rand::rng());
-        let mut all = files.iter().filter_map(|file| self.held(file).map_err(&mut damaged).ok());
-        Ok(all.find(|Held { certificate, .. }| {
+        let all =
+            files.into_iter().filter_map(move |file| self.held(&file).map_err(&mut damaged).ok());
+        Ok(all.filter(move |Held { certificate, .. }| {
             let own = certificate.permissions().unwrap_or_default();
             let has = |wanted: &Permission| own.iter().any(|one| wanted.covers(one));
             certificate.validity().contains(time) && permissions.iter().all(has)

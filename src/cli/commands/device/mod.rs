@@ -2,6 +2,7 @@
 
 mod accept;
 mod close;
+pub mod crls;
 mod enrolment;
 mod request;
 mod setup;

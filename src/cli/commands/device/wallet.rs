@@ -5,6 +5,7 @@ use anoncert::{Permission, Time};
 use anyhow::Result;
 use serde_json::{Value, json};
 
+use super::crls::CrlOption;
 use crate::commands::describe;
 use crate::commands::party::{Action, Party};
 use crate::io::console::{Verdict, complain, name, refused};
@@ -64,6 +65,8 @@ pub struct Pick {
     /// Only among those with this permission; repeat for more
     #[arg(long, value_name = "ID[:HEX]")]
     permission: Vec<Permission>,
+    #[command(flatten)]
+    crls: CrlOption,
 }
 
 impl Action for Pick {
@@ -72,9 +75,14 @@ impl Action for Pick {
         let damaged = |error: anoncert::store::Error| {
             complain(&error.into());
         };
-        let Some(held) = party.device()?.pick(time, &self.permission, damaged)? else {
+        let device = party.device()?;
+        let picked = match self.crls.verifier(&device)? {
+            Some(verifier) => device.pick_unrevoked(time, &self.permission, &verifier, damaged)?,
+            None => device.pick(time, &self.permission, damaged)?,
+        };
+        let Some(held) = picked else {
             return refused(format!(
-                "{} has no such certificate valid at {time}; ask for more with `anoncert device request`",
+                "{} has no such certificate valid at {time}; see `anoncert device status`",
                 name(&party.dir)
             ));
         };

@@ -1,0 +1,26 @@
+//! `--crl`, for the commands that pass over a device's revoked certificates.
+
+use std::path::PathBuf;
+
+use anoncert::store::StoredDevice;
+use anoncert::verify::Verifier;
+use anyhow::Result;
+
+use crate::io::input;
+
+#[derive(clap::Args)]
+pub struct CrlOption {
+    /// Pass over the certificates that this CRL revokes; repeat for more
+    #[arg(long, value_name = "FILE")]
+    crl: Vec<PathBuf>,
+}
+
+impl CrlOption {
+    /// What judges the device's certificates, if the option was given.
+    pub fn verifier(&self, device: &StoredDevice) -> Result<Option<Verifier>> {
+        if self.crl.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(device.verifier()?.with_crls(input::all_of(&self.crl)?)))
+    }
+}
