@@ -1,6 +1,7 @@
 //! A party's directory, which one process holds at a time.
 
 use std::fs::{self, File, TryLockError};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -50,16 +51,30 @@ pub(super) struct Directory {
     pub(super) party: Party,
     pub(super) keyring: Keyring,
     /// The system lets go of the lock when the process ends, however it ends.
-    _lock: File,
+    _lock: Option<File>,
+}
+
+/// The lock file. A device's directory that cannot be written may have none, and then needs none.
+fn lock_file(directory: &Path, party: Party) -> Result<Option<File>> {
+    let path = directory.join(LOCK);
+    // Windows locks no file that is open for appending only.
+    match File::options().read(true).create(true).append(true).open(&path) {
+        Ok(file) => Ok(Some(file)),
+        Err(error) => match (party, error.kind()) {
+            (Party::Device, ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem) => {
+                Ok(File::open(&path).ok())
+            }
+            _ => Err(unwritable(directory)(error)),
+        },
+    }
 }
 
 impl Directory {
     fn lock(path: &Path, party: Party, host: &Arc<dyn Host>) -> Result<Self> {
-        let lock = File::options()
-            .create(true)
-            .append(true)
-            .open(path.join(LOCK))
-            .map_err(unwritable(path))?;
+        let keyring = Keyring::new(host);
+        let Some(lock) = lock_file(path, party)? else {
+            return Ok(Self { path: path.into(), party, keyring, _lock: None });
+        };
         match lock.try_lock() {
             Ok(()) => Ok(()),
             Err(TryLockError::WouldBlock) => {
@@ -71,7 +86,7 @@ impl Directory {
         .map_err(|error| {
             Error::directory(path, format!("cannot be locked ({error}); keep it on a local disk"))
         })?;
-        Ok(Self { path: path.into(), party, keyring: Keyring::new(host), _lock: lock })
+        Ok(Self { path: path.into(), party, keyring, _lock: Some(lock) })
     }
 
     /// Makes a new directory, or takes an empty or unfinished one, and has `fill` write its files.

@@ -133,3 +133,30 @@ fn a_device_passes_over_its_revoked_certificates() {
     fleet.run("device pick car-0 --crl ca.crl").exits(1);
     fleet.run("device status car-0 --check --crl ca.crl").exits(1).says("are revoked");
 }
+
+#[test]
+fn a_read_only_directory_still_gives_its_certificates() {
+    use std::os::unix::fs::MetadataExt;
+    use std::os::unix::process::CommandExt;
+    const NOBODY: u32 = 65534;
+
+    let fleet = healthy();
+    // Root may write anywhere, so another user runs a copy of the command.
+    let is_root = fleet.path("car-0").metadata().unwrap().uid() == 0;
+    fleet.sh("cp $(command -v anoncert) copy; chmod a+rx . copy; rm car-1/lock").exits(0);
+    fleet.sh("chmod -R a+rX,a-w car-0 car-1").exits(0);
+    let status_of = |line: &str| {
+        let mut command = fleet.command(&format!("./copy device {line}"));
+        if is_root {
+            command.uid(NOBODY);
+        }
+        command.output().unwrap().status.code()
+    };
+    for car in ["car-0", "car-1"] {
+        for action in ["pick", "list", "status --check"] {
+            assert_eq!(status_of(&format!("{action} {car}")), Some(0), "{action} {car}");
+        }
+        assert_eq!(status_of(&format!("request {car} --out /dev/null")), Some(2));
+    }
+    fleet.sh("chmod -R u+w car-0 car-1").exits(0);
+}
