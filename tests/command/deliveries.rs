@@ -87,3 +87,18 @@ fn routing_fewer_or_worse_answers_takes_nothing_from_an_uncollected_file() {
     fleet.run("ra route ra denials --out outbox").exits(1);
     assert_eq!(fleet.json(&format!("device accept car-0 {file}"))["accepted"], 4);
 }
+
+#[test]
+fn a_json_report_shows_what_kept_a_file_from_being_taken() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.sh("rm -R car-0; echo right > right; echo wrong > wrong").exits(0);
+    fleet.ok(
+        "device init car-0 --suite p256 --ca ca/ca.pub --ra ra.pub --encrypt --password-file right",
+    );
+    let file = &fleet.batch(&[0], "--periods 1 --per-period 1 --password-file right")[0];
+    fleet.answer();
+    let accept = format!("device accept car-0 {file} absent.der --json --password-file");
+    assert_eq!(fleet.run(&format!("{accept} wrong")).exits(2).json()["code"], "wrong-password");
+    let report = fleet.run(&format!("{accept} right")).exits(2).json();
+    assert_eq!((&report["accepted"], &report["errors"][0]["code"]), (&1.into(), &"read".into()));
+}

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::commands::describe;
 use crate::commands::party::{Action, Party};
-use crate::io::console::{Verdict, complain, counted, name, note};
+use crate::io::console::{Verdict, code, complain, counted, explain, name, note};
 use crate::io::input;
 
 /// Check the answers to a request, and keep each certificate with its private key
@@ -31,10 +31,21 @@ impl Action for Accept {
         let mut device = party.device()?;
         let mut reports = Vec::new();
         let mut verdict = Verdict::Yes;
+        let mut errors = Vec::new();
         for path in &self.files {
             match input::incoming(path).and_then(|file| input::about(path, device.accept(file))) {
                 Ok(report) => reports.push(report),
-                Err(error) => verdict = verdict.max(complain(&error)),
+                // No other file would fare better.
+                Err(error) if matches!(code(&error), "wrong-password" | "no-password") => {
+                    return Err(error);
+                }
+                Err(error) => {
+                    verdict = verdict.max(complain(&error));
+                    let reason = explain(&error);
+                    errors.push(
+                        json!({ "file": name(path), "code": code(&error), "reason": reason }),
+                    );
+                }
             }
         }
         let new: u64 = reports.iter().map(|report| report.accepted).sum();
@@ -59,7 +70,7 @@ impl Action for Accept {
         );
         let json = json!({
             "accepted": new, "accepted_before": before, "refused": party.terminal.take_refused(),
-            "missing": gaps,
+            "missing": gaps, "errors": errors,
         });
         party.format.report(json, text)?;
         Ok(verdict.max(Verdict::of(refused == 0 && missing == 0)))
