@@ -97,10 +97,46 @@ fn a_crl_that_verify_could_not_read_is_refused() {
         [(1, 1_020_000, ""), (1_020_001, 1_400_000, "--der"), (1_400_001, 2_000_000, "--der")]
     {
         let add = "WITH RECURSIVE n(i) AS (SELECT ?1 UNION ALL SELECT i + 1 FROM n WHERE i < ?2)
-            INSERT INTO revocations SELECT CAST(printf('%016d', i) AS BLOB), 0, 'superseded', 4200000000, 4300000000, NULL FROM n";
+            INSERT INTO revocations SELECT CAST(printf('%016d', i) AS BLOB), 0, 'superseded', 4200000000, 4300000000, NULL, NULL FROM n";
         database.execute(add, (first, last)).unwrap();
         fleet.run(&format!("ca crl ca {form} --out ca.crl")).exits(2).says("with --horizon");
     }
     assert_eq!(fleet.read("ca.crl"), before);
     assert_eq!(fleet.json("ca crl ca --horizon 1w --out ca.crl")["entries"], 4);
+}
+
+/// The distinct revocation dates in `ca.crl`, each with the number of its entries.
+fn dates(shell: &crate::support::shell::Shell) -> Vec<(String, usize)> {
+    let crl = <anoncert::Crl as anoncert::load::Load>::load(&shell.read("ca.crl")).unwrap();
+    let mut dates = std::collections::BTreeMap::new();
+    for entry in crl.entries() {
+        *dates.entry(entry.time.to_string()[..10].to_owned()).or_default() += 1;
+    }
+    dates.into_iter().collect()
+}
+
+#[test]
+fn the_entries_that_enter_a_crl_together_have_its_date() {
+    let fleet = Fleet::new(&["p256"; 3]);
+    fleet.at("2100-01-05");
+    fleet.supply(&[0, 1, 2], "--periods 4 --per-period 2");
+    for (car, day) in [(0, "2100-01-06"), (1, "2100-01-07")] {
+        fleet.at(day);
+        fleet.revoke_device(car);
+    }
+    fleet.at("2100-01-08").ok("ca crl ca --horizon 1w --out ca.crl");
+    assert_eq!(dates(&fleet), [("2100-01-08".into(), 8)]);
+
+    // Their third week enters with all three of another device.
+    fleet.at("2100-01-09");
+    fleet.revoke_device(2);
+    fleet.at("2100-01-11").ok("ca crl ca --horizon 1w --out ca.crl");
+    assert_eq!(dates(&fleet), [("2100-01-08".into(), 4), ("2100-01-11".into(), 8)]);
+}
+
+#[test]
+fn revocations_that_schema_2_had_not_published_get_one_date() {
+    let shell = crate::upgrade::half_done_in_schema_2();
+    shell.at("2100-01-06").ok("ca crl ca --horizon 1w --out ca.crl");
+    assert_eq!(dates(&shell), [("2100-01-06".into(), 9)]);
 }

@@ -14,6 +14,14 @@ use crate::{Crl, Revocation, Serial, Time, Warning, limits};
 const UNTIL_LISTED_EXPIRED: &str = "not_after >= ?1 OR keep_until >=
     (SELECT coalesce(max(this_update), 0) FROM crls WHERE written AND this_update <= ?1)";
 
+/// The condition that a revocation is on a CRL made at the time `?1`.
+fn listed(horizon: Option<u32>) -> String {
+    match horizon {
+        Some(horizon) => format!("not_after >= ?1 AND coalesce(not_before, 0) <= ?1 + {horizon}"),
+        None => UNTIL_LISTED_EXPIRED.into(),
+    }
+}
+
 /// How long a CRL lasts, what it lists, and how it is encoded.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -50,12 +58,25 @@ impl StoredCa {
             return Err(self.too_large(crl.entries().len() as u64).into());
         }
         publish(encoding)?;
-        let written =
-            "UPDATE crls SET written = TRUE, next_update = ?, sha256 = ? WHERE number = ?";
-        let row = (crl.next_update().map(Time::unix), crl.fingerprint(), row);
-        self.database.execute(written, row).map_err(Error::from)?;
-        database::set(&self.database, super::revocations::UNPUBLISHED, None::<bool>)?;
+        self.record_published(row, &crl, options.horizon)?;
         Ok(crl)
+    }
+
+    fn record_published(&mut self, row: i64, crl: &Crl, horizon: Option<u32>) -> Result<()> {
+        let transaction = self.database.transaction()?;
+        let listed = listed(horizon);
+        transaction.execute(
+            &format!(
+                "UPDATE revocations SET announced = ?1 WHERE announced IS NULL AND ({listed})"
+            ),
+            [crl.this_update().unix()],
+        )?;
+        transaction.execute(
+            "UPDATE crls SET written = TRUE, next_update = ?, sha256 = ? WHERE number = ?",
+            (crl.next_update().map(Time::unix), crl.fingerprint(), row),
+        )?;
+        database::set(&transaction, super::revocations::UNPUBLISHED, None::<bool>)?;
+        Ok(transaction.commit()?)
     }
 
     /// States the longest validity that this CA ever allowed under database schema 1, in seconds.
@@ -70,7 +91,7 @@ impl StoredCa {
         Ok(transaction.commit()?)
     }
 
-    /// Gives its row too.
+    /// Signs the next CRL. Gives its row in the table `crls`, and the CRL.
     fn sign_crl(&mut self, options: CrlOptions) -> Result<(i64, Crl)> {
         if options.horizon.is_some_and(|horizon| horizon < options.lifetime) {
             let cause = "it is shorter than the CRL's lifetime, so a revoked certificate could \
@@ -119,9 +140,7 @@ impl StoredCa {
 
     /// How many entries there are, and the entries.
     fn crl_entries(&self, time: Time, horizon: Option<u32>) -> Result<(u64, CrlEntries)> {
-        let listed = horizon.map_or(UNTIL_LISTED_EXPIRED.into(), |horizon| {
-            format!("not_after >= ?1 AND coalesce(not_before, 0) <= ?1 + {horizon}")
-        });
+        let listed = listed(horizon);
         let counting = format!("SELECT count(*) FROM revocations WHERE {listed}");
         let count: i64 = self.database.query_row(&counting, [time.unix()], |row| row.get(0))?;
         if count > limits::CRL_ENTRIES as i64 {
@@ -129,7 +148,8 @@ impl StoredCa {
         }
         // Some verifiers take a revocation that is dated after the present for none.
         let mut query = self.database.prepare(&format!(
-            "SELECT serial, min(at, ?1), reason FROM revocations WHERE {listed} ORDER BY serial"
+            "SELECT serial, min(coalesce(announced, ?1), ?1), reason FROM revocations
+             WHERE {listed} ORDER BY serial"
         ))?;
         let mut entries = CrlEntries::default();
         for row in query.query_map([time.unix()], |row| row.try_into())? {

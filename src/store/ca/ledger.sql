@@ -41,7 +41,10 @@ CREATE TABLE revocations (
     not_after  INTEGER NOT NULL,
     -- A full CRL after this time is the last to list it. NULL if it expired before it was revoked
     -- with many others: listing those would link a device's past.
-    keep_until INTEGER
+    keep_until INTEGER,
+    -- Its revocationDate. For an anonymous certificate that is the date of the first CRL to list
+    -- it, and NULL before then: "at" would sort the entries of a CRL into devices.
+    announced  INTEGER
 ) STRICT, WITHOUT ROWID;
 
 -- Items that the CA has asked an RA about.

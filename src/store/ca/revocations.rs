@@ -5,6 +5,7 @@ use rusqlite::{Connection, OptionalExtension, Savepoint};
 use super::Revocable;
 use super::ledger::{self, ItemKey, OF_ITEM, OF_SERIAL};
 use crate::store::Result;
+use crate::x509::profile;
 use crate::{Error, Id, Refusal, Revocation, RevocationReason, Time};
 
 /// The `not_after` of a revocation whose certificate is unknown.
@@ -25,7 +26,7 @@ pub struct Revoking<'a> {
 fn insert_many(source: &str) -> String {
     format!(
         "INSERT OR IGNORE INTO revocations
-         SELECT certificates.serial, ?3, ?4, not_before, not_after, iif(not_after >= ?3, not_after, NULL)
+         SELECT certificates.serial, ?3, ?4, not_before, not_after, iif(not_after >= ?3, not_after, NULL), NULL
          FROM {source}"
     )
 }
@@ -58,7 +59,8 @@ impl<'a> Revoking<'a> {
                 return Err(Refusal::UnknownSerial(target.serial.clone()).into());
             }
             let insert = format!(
-                "INSERT OR IGNORE INTO revocations SELECT ?1, ?2, ?3, not_before, not_after, max(not_after, ?2) FROM {OF_SERIAL}"
+                "INSERT OR IGNORE INTO revocations SELECT ?1, ?2, ?3, not_before, not_after, max(not_after, ?2),
+                 iif(item IS NULL, ?2, NULL) FROM {OF_SERIAL}"
             );
             self.revoked +=
                 self.database.prepare_cached(&insert)?.execute((serial, time, reason))? as u64;
@@ -66,15 +68,20 @@ impl<'a> Revoking<'a> {
         };
         let validity = certificate.validity();
         let row = (serial, time, reason, validity.not_before.unix(), validity.not_after.unix());
-        let insert = "INSERT OR IGNORE INTO revocations VALUES (?1, ?2, ?3, ?4, ?5, max(?5, ?2))";
-        self.revoked += self.database.prepare_cached(insert)?.execute(row.clone())? as u64;
+        let is_anonymous =
+            certificate.read_extensions().is_ok_and(|all| profile::is_anonymous(&all));
+        let announced = if is_anonymous { "NULL" } else { "?2" };
+        let insert = format!(
+            "INSERT OR IGNORE INTO revocations VALUES (?1, ?2, ?3, ?4, ?5, max(?5, ?2), {announced})"
+        );
+        self.revoked += self.database.prepare_cached(&insert)?.execute(row.clone())? as u64;
         // An entry from a merged CRL learns when it may end.
         let date = format!(
             "UPDATE revocations SET not_before = ?4, not_after = ?5, keep_until = max(?5, ?2) WHERE serial = ?1 AND not_after = {NO_KNOWN_END}"
         );
         self.database.prepare_cached(&date)?.execute(row.clone())?;
         // It may be a certificate of a known RA that a restore has forgotten.
-        let of_ra = "INSERT OR IGNORE INTO revocations SELECT ras.serial, ?2, ?3, not_before, not_after, max(not_after, ?2)
+        let of_ra = "INSERT OR IGNORE INTO revocations SELECT ras.serial, ?2, ?3, not_before, not_after, max(not_after, ?2), ?2
                      FROM ras CROSS JOIN by_serial USING (serial) JOIN certificates ON number = certificate WHERE ras.ra = ?1";
         self.database.prepare_cached(of_ra)?.execute((target.key_fingerprint(), time, row.2))?;
         Ok(())
@@ -84,7 +91,8 @@ impl<'a> Revoking<'a> {
     pub fn listed(&mut self, entry: &Revocation) -> Result<()> {
         let mut insert = self.database.prepare_cached(&format!(
             "INSERT OR IGNORE INTO revocations
-             SELECT ?1, ?2, ?3, min(not_before), coalesce(max(not_after), ?4), max(coalesce(max(not_after), ?4), ?2) FROM {OF_SERIAL}"
+             SELECT ?1, ?2, ?3, min(not_before), coalesce(max(not_after), ?4), max(coalesce(max(not_after), ?4), ?2), ?2
+             FROM {OF_SERIAL}"
         ))?;
         // Times before 1970 cannot be written.
         let row = (
@@ -169,12 +177,12 @@ impl<'a> Revoking<'a> {
     pub fn commit(self) -> Result<u64> {
         // An RA that was certified again has several certificates, which fall together.
         self.database.execute(
-    "INSERT OR IGNORE INTO revocations
-             SELECT other.serial, at, reason, certificates.not_before, certificates.not_after, max(certificates.not_after, at)
+            "INSERT OR IGNORE INTO revocations
+             SELECT other.serial, at, reason, certificates.not_before, certificates.not_after, max(certificates.not_after, at), at
              FROM ras CROSS JOIN revocations USING (serial) JOIN ras AS other USING (ra)
              CROSS JOIN by_serial ON by_serial.serial = other.serial JOIN certificates ON number = certificate",
-    [],
-)?;
+            [],
+        )?;
         if self.revoked > 0 {
             crate::store::database::set(&self.database, UNPUBLISHED, Some(true))?;
         }

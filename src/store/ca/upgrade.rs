@@ -25,7 +25,7 @@ const COPY_AND_DROP: &str = "
     INSERT INTO by_item SELECT item, rowid FROM old_certificates WHERE item IS NOT NULL ORDER BY ra, item;
     INSERT INTO settings SELECT 'indexed', coalesce(max(number), 0) FROM certificates;
     INSERT INTO ras SELECT * FROM old_ras;
-    INSERT INTO revocations SELECT serial, at, reason, NULL, not_after, max(not_after, at)
+    INSERT INTO revocations SELECT serial, at, reason, NULL, not_after, max(not_after, at), NULL
         FROM old_revocations JOIN old_certificates USING (serial);
     INSERT INTO blocked SELECT item, ra FROM old_blocked;
     INSERT INTO traces SELECT ra, item, reason, (item, ra) IN (SELECT item, ra FROM blocked) FROM old_traces;
@@ -37,12 +37,22 @@ const COPY_AND_DROP: &str = "
     DROP TABLE old_ras;
     DROP TABLE old_certificates;";
 
+/// An entry keeps its date if a CRL has surely had it, or if it is of no anonymous certificate on record.
+const KEEP_DATES: &str = "
+    UPDATE revocations SET announced = at
+    WHERE max(at + 1, coalesce(not_before, 0)) <= (SELECT max(this_update) FROM crls WHERE written)
+    OR NOT EXISTS (SELECT 1 FROM by_serial JOIN certificates ON number = certificate
+                   WHERE by_serial.serial = revocations.serial AND item IS NOT NULL)";
+
 /// Brings the tables from `version` to today's. The caller holds a transaction.
 pub fn from_schema(database: &Connection, version: i64, public: &Authority) -> Result<()> {
     registry::upgrade::from_schema(database, version)?;
     if version == 1 {
         from_schema_1(database, public)?;
+    } else {
+        database.execute_batch("ALTER TABLE revocations ADD COLUMN announced INTEGER")?;
     }
+    database.execute_batch(KEEP_DATES)?;
     registry::stops::record(database, &AdmissionPolicy::load(database)?)?;
     Ok(())
 }
