@@ -71,6 +71,11 @@ pub enum Warning {
 }
 
 impl Warning {
+    /// Whether it ends by itself, with nothing for anyone to do.
+    pub fn is_passing(&self) -> bool {
+        matches!(self, Self::UnscopedUntil(_))
+    }
+
     /// A name for programs, such as `crl-due`, that stays the same between releases.
     pub fn code(&self) -> &'static str {
         match self {
@@ -136,7 +141,8 @@ impl fmt::Display for Warning {
             Self::LaterCrl(time) => write!(
                 f,
                 "an earlier CRL is dated {time}, so the clock is wrong now or was then; \
-                 withdraw that CRL, which from its date would pass for current"
+                 withdraw that CRL, which from its date would pass for current, and publish a \
+                 new one"
             ),
             Self::ExperimentalLattice => write!(
                 f,
@@ -171,9 +177,11 @@ impl fmt::Display for Warning {
             Self::UnpublishedRevocations => {
                 write!(f, "some revocations are on no CRL yet; run `anoncert ca crl`")
             }
-            Self::OpenTraces(count) => {
-                write!(f, "traces with no answer: {count}; ask the RA for its lists")
-            }
+            Self::OpenTraces(count) => write!(
+                f,
+                "traces with no answer: {count}; ask the RA for its lists, or if it cannot \
+                 answer, run `anoncert ca close-trace`"
+            ),
             Self::UnansweredBatches(count) => write!(
                 f,
                 "batches with no answer: {count}; route their answers, or send them again \

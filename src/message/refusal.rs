@@ -224,7 +224,9 @@ pub enum Refusal {
     #[error("this CA has no record of serial {0}; check it, or give the certificate itself")]
     UnknownSerial(Serial),
     /// A trace names an item that the RA has no record of.
-    #[error("item {0} is not in these records; check that this is the right directory")]
+    #[error(
+        "item {0} is not in these records; check that this is the right directory, and after a restore accept the requests again. If its request was pruned, the CA can run `anoncert ca close-trace --item {0}`"
+    )]
     UnknownItem(Id),
     /// An RA lists items to revoke, and the CA did not ask.
     #[error(
@@ -276,6 +278,9 @@ pub enum Refusal {
     /// A device made no request with this id.
     #[error("this device has no request {0}; see `anoncert device status`")]
     NotOwnRequest(Id),
+    /// The CA awaits no answer about this item.
+    #[error("no trace of item {0} is open; see `anoncert ca status`")]
+    NoOpenTrace(Id),
 }
 
 impl Refusal {
@@ -335,6 +340,7 @@ impl Refusal {
             Self::BanLifted => "ban-lifted",
             Self::CrowdThinned { .. } => "crowd-thinned",
             Self::NotOwnRequest(_) => "not-own-request",
+            Self::NoOpenTrace(_) => "no-open-trace",
         }
     }
 }

@@ -120,3 +120,37 @@ fn a_period_that_the_cas_end_would_cut_waits_for_a_renewal_or_until_it_is_near()
         assert_eq!(fleet.json("device status car-0")["covered_until"], end);
     }
 }
+
+#[test]
+fn a_trace_names_its_ra_and_can_be_closed_when_that_has_pruned_the_request() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.at("2100-01-05");
+    fleet.supply(&[0], "--periods 1 --per-period 1");
+    fleet.add_ra("second", "ca");
+    let ra = fleet.json("ca status ca")["ras"][0]["serial"].clone();
+    fleet.at("2100-03-01").ok("ra prune ra");
+    let report = fleet.json("ca revoke-device ca car-0/certs/* --out trace.pem");
+    assert_eq!(report["ra"]["serial"], ra);
+    fleet.ok("ca crl ca --out ca.crl");
+    fleet.run("ra revoke-device ra trace.pem --out list").exits(1).says("ca close-trace --item");
+    assert_eq!(to_do(&fleet, "ca"), ["open-traces"]);
+    let trace = fleet.json("ca status ca")["open_traces"][0].take();
+    assert_eq!(trace["ra"]["serial"], ra);
+    let close = format!("ca close-trace ca --item {}", trace["item"]);
+    fleet.ok(&close);
+    fleet.run(&close).exits(1);
+    assert_eq!(to_do(&fleet, "ca"), [""; 0]);
+}
+
+#[test]
+fn a_crl_from_a_fast_clock_does_not_hide_that_the_next_is_due() {
+    let fleet = healthy();
+    fleet.at("2105-01-01").ok("ca crl ca --out wrong.crl");
+    fleet.at("2100-01-05");
+    assert_eq!(to_do(&fleet, "ca"), ["later-crl"]);
+    fleet.ok("ca crl ca --out ca.crl");
+    assert_eq!(to_do(&fleet, "ca"), [""; 0]);
+    // Only time ends this one.
+    fleet.ok("ca policy ca --crl-url http://pki.example/ca.crl");
+    fleet.ok("ca status ca --check").says("Note: certificates from before --crl-url");
+}

@@ -6,6 +6,7 @@ use anoncert::{Time, Warning};
 use anyhow::Result;
 use serde_json::{Value, json};
 
+use super::ca::revoke::ra_name;
 use super::describe::{self, strings};
 use super::device::crls::CrlOption;
 use super::party::{Action, Party};
@@ -31,12 +32,13 @@ impl Check {
         warnings: &[Warning],
     ) -> Result<Verdict> {
         for warning in warnings {
-            write!(text, "\nTo do: {warning}")?;
+            let label = if warning.is_passing() { "Note" } else { "To do" };
+            write!(text, "\n{label}: {warning}")?;
         }
         let codes: Vec<_> = warnings.iter().map(Warning::code).collect();
         let to_do = json!({ "warnings": strings(warnings), "warning_codes": codes });
         party.format.report(describe::merge([facts, to_do]), text)?;
-        Ok(Verdict::of(!self.check || warnings.is_empty()))
+        Ok(Verdict::of(!self.check || warnings.iter().all(Warning::is_passing)))
     }
 }
 
@@ -81,10 +83,13 @@ impl Action for CaStatus {
             let serial = trace.serial.as_ref().map(ToString::to_string);
             write!(
                 text,
-                "\nTrace of serial {}: no answer",
-                serial.as_deref().unwrap_or("(pruned)")
+                "\nTrace of serial {}, item {}: no answer from {}",
+                serial.as_deref().unwrap_or("(pruned)"),
+                trace.item,
+                ra_name(trace.ra.as_ref()),
             )?;
-            traces.push(json!({ "item": trace.item.to_string(), "serial": serial }));
+            let ra = trace.ra.as_ref().map(describe::identity);
+            traces.push(json!({ "item": trace.item.to_string(), "serial": serial, "ra": ra }));
         }
         let facts = json!({
             "issued": status.issued, "revoked": status.revoked, "ras": ras, "not_after": end.to_string(),

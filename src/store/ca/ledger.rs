@@ -6,7 +6,7 @@ use zeroize::Zeroizing;
 use crate::roles::{Item, Record};
 use crate::store::Result;
 use crate::store::database::{count, set, setting};
-use crate::{Authority, Id, Refusal, Serial, Time};
+use crate::{Authority, Certificate, Id, Refusal, Serial, Time};
 
 pub const SCHEMA: &str = include_str!("ledger.sql");
 
@@ -66,6 +66,16 @@ pub fn ras(database: &Connection) -> Result<Vec<(Authority, bool)>> {
         Ok((Authority::from_der(&row.get::<_, Vec<u8>>(0)?)?, row.get(1)?))
     };
     query.query_and_then([], read)?.collect()
+}
+
+/// The latest certificate of the RA with this fingerprint.
+pub fn ra_certificate(database: &Connection, ra: [u8; 32]) -> Result<Option<Certificate>> {
+    let mut query =
+        database.prepare_cached("SELECT public FROM ras WHERE ra = ? ORDER BY rowid DESC")?;
+    let Some(der) = query.query_row([ra], |row| row.get::<_, Vec<u8>>(0)).optional()? else {
+        return Ok(None);
+    };
+    Ok(Some(Authority::from_der(&der)?.certificate().clone()))
 }
 
 /// Why the RA with this fingerprint is no longer heard, if it was revoked.

@@ -8,7 +8,7 @@ use super::revocations::Revoking;
 use crate::store::Result;
 use crate::store::registry::devices::Device;
 use crate::store::registry::tickets::Tickets;
-use crate::{Certificate, Error, Message, Refusal, RevocationReason, Serial};
+use crate::{Certificate, Error, Id, Message, Refusal, RevocationReason, Serial};
 
 /// A certificate to revoke: a serial that is on record, or [any](StoredCa::revocable) that the CA signed.
 #[derive(Clone, Debug)]
@@ -42,6 +42,8 @@ pub struct DeviceRevocation {
     pub revoked: u64,
     /// What to send to the RA, which alone knows the device. `None` in the direct scheme.
     pub trace: Option<Message>,
+    /// The certificate of the RA that the item came through.
+    pub ra: Option<Certificate>,
     /// Whether the RA is revoked. It cannot be asked then, and only the one certificate was revoked.
     pub ra_is_revoked: bool,
     /// Whether the certificate is not on record, after pruning or a restore. Only it was revoked then.
@@ -131,6 +133,7 @@ impl StoredCa {
                 return Ok(DeviceRevocation {
                     revoked: revoking.commit()?,
                     trace: None,
+                    ra: None,
                     ra_is_revoked: false,
                     is_forgotten: true,
                 });
@@ -149,12 +152,28 @@ impl StoredCa {
                 None
             }
         };
+        let ra = match key.ra {
+            Some(ra) => ledger::ra_certificate(&revoking.database, ra)?,
+            None => None,
+        };
         Ok(DeviceRevocation {
             revoked: revoking.commit()?,
             trace,
+            ra,
             ra_is_revoked,
             is_forgotten: false,
         })
+    }
+
+    /// Gives up the open trace of an item, as when the RA has pruned its request.
+    ///
+    /// The reported certificate stays revoked, and the rest of its device does not get revoked.
+    pub fn close_trace(&mut self, item: Id) -> Result<()> {
+        let close = "DELETE FROM traces WHERE item = ? AND NOT answered";
+        if self.database.execute(close, [item.0])? == 0 {
+            return Err(Refusal::NoOpenTrace(item).into());
+        }
+        Ok(())
     }
 
     /// In the direct scheme, revokes and bans the device with this enrolment. Gives the number revoked.

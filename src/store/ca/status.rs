@@ -6,7 +6,7 @@ use super::revocations::UNPUBLISHED;
 use super::{StoredCa, ledger};
 use crate::store::database::{count, setting};
 use crate::store::{Result, notice};
-use crate::{Authority, Id, Serial, Time, Warning};
+use crate::{Authority, Certificate, Id, Serial, Time, Warning};
 
 /// What a CA has done so far.
 #[derive(Clone, Debug)]
@@ -28,7 +28,8 @@ pub struct CaStatus {
     pub warnings: Vec<Warning>,
 }
 
-/// A trace with no answer. [`StoredCa::revoke_device`] makes it again.
+/// A trace with no answer. [`StoredCa::revoke_device`] makes it again, and
+/// [`StoredCa::close_trace`] gives it up.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct OpenTrace {
@@ -36,6 +37,8 @@ pub struct OpenTrace {
     pub item: Id,
     /// The serial of the reported certificate, unless that was pruned.
     pub serial: Option<Serial>,
+    /// The certificate of the RA that was asked.
+    pub ra: Option<Certificate>,
 }
 
 impl StoredCa {
@@ -51,16 +54,19 @@ impl StoredCa {
         let crl = self.last_crl()?;
 
         let mut warnings = notice::of_authorities(&self.public, &ras, now);
-        warnings.extend(
-            crl.filter(|&[made, next]| notice::is_due(made, next, now))
-                .map(|[_, next]| Warning::CrlDue(next)),
-        );
-        warnings.extend(
-            setting::<bool>(&self.database, UNPUBLISHED)?.map(|_| Warning::UnpublishedRevocations),
-        );
-        warnings.extend(
-            (!open_traces.is_empty()).then_some(Warning::OpenTraces(open_traces.len() as u64)),
-        );
+        match crl {
+            Some([made, _]) if made > now => warnings.push(Warning::LaterCrl(made)),
+            Some([made, next]) if notice::is_due(made, next, now) => {
+                warnings.push(Warning::CrlDue(next));
+            }
+            _ => {}
+        }
+        if setting::<bool>(&self.database, UNPUBLISHED)?.is_some() {
+            warnings.push(Warning::UnpublishedRevocations);
+        }
+        if !open_traces.is_empty() {
+            warnings.push(Warning::OpenTraces(open_traces.len() as u64));
+        }
         warnings.extend(self.scope_warning()?);
         warnings.extend(self.policy()?.admission.warnings(now));
         Ok(CaStatus {
@@ -85,7 +91,7 @@ impl StoredCa {
     fn open_traces(&self) -> Result<Vec<OpenTrace>> {
         let mut query = self.database.prepare(
             "SELECT item, (SELECT serial FROM by_item JOIN certificates ON number = certificate
-                           WHERE by_item.item = traces.item AND ra = traces.ra)
+                           WHERE by_item.item = traces.item AND ra = traces.ra), ra
              FROM traces WHERE NOT answered AND ra NOT IN (SELECT ra FROM ras JOIN revocations USING (serial))",
         )?;
         let read = |row: &rusqlite::Row<'_>| {
@@ -93,6 +99,7 @@ impl StoredCa {
             Ok(OpenTrace {
                 item: Id(row.get(0)?),
                 serial: serial.as_deref().map(Serial::from_bytes),
+                ra: ledger::ra_certificate(&self.database, row.get(2)?)?,
             })
         };
         query.query_and_then([], read)?.collect()

@@ -4,7 +4,7 @@ mod crl;
 mod issue;
 mod policy;
 mod renew;
-mod revoke;
+pub mod revoke;
 mod setup;
 
 use anyhow::Result;
@@ -25,6 +25,7 @@ pub enum Command {
     Revoke(In<revoke::Revoke>),
     RevokeDevice(In<revoke::RevokeDevice>),
     RevokeItems(In<revoke::RevokeItems>),
+    CloseTrace(In<revoke::CloseTrace>),
     Crl(In<crl::Publish>),
     MergeCrl(In<crl::Merge>),
     Prune(In<super::prune::PruneCa>),
@@ -42,6 +43,7 @@ impl Command {
             Self::Revoke(command) => command.run(DATABASE),
             Self::RevokeDevice(command) => command.run(DATABASE),
             Self::RevokeItems(command) => command.run(DATABASE),
+            Self::CloseTrace(command) => command.run(DATABASE),
             Self::Crl(command) => command.run(DATABASE),
             Self::MergeCrl(command) => command.run(DATABASE),
             Self::Renew(command) => command.run(DATABASE),

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use anoncert::load::Load;
 use anoncert::store::Revocable;
-use anoncert::{Authority, RevocationReason, Serial};
+use anoncert::{Authority, Certificate, Id, RevocationReason, Serial};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
+use crate::commands::describe;
 use crate::commands::dry_run::DryRun;
 use crate::commands::party::{Action, Party};
 use crate::io::console::{Verdict, counted, name};
@@ -140,11 +141,39 @@ impl Action for RevokeDevice {
             self.out.filter(|_| !self.run.dry_run).map(|out| OutFile { out, force: self.force });
         out.iter().try_for_each(|out| out.write(trace.to_pem(), &[path]))?;
         let file = out.map(|out| out.name());
+        let text = format!("{text} It came through {}.", ra_name(done.ra.as_ref()));
         let next = format!(
-            "Give {} to the RA, for `anoncert ra revoke-device`.",
+            "Give {} to that RA, for `anoncert ra revoke-device`.",
             file.as_deref().unwrap_or_default()
         );
-        self.run.report(party, json!({ "revoked": revoked, "file": file }), &text, &next)
+        let ra = done.ra.as_ref().map(describe::identity);
+        self.run.report(party, json!({ "revoked": revoked, "file": file, "ra": ra }), &text, &next)
+    }
+}
+
+/// RAs can share a name, so the serial is part of it.
+pub fn ra_name(ra: Option<&Certificate>) -> String {
+    match ra {
+        Some(ra) => format!("the RA \"{}\" (serial {})", ra.subject(), ra.serial()),
+        None => "an RA that is not on record".into(),
+    }
+}
+
+/// Give up a trace that its RA cannot answer; the rest of that device stays unrevoked
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  anoncert ca close-trace ca --item 5f0c9a3e1b7d4c2a8e6f0b1d3c5a7e90"
+)]
+pub struct CloseTrace {
+    /// The item that it asks about, as `ca status` shows it
+    #[arg(long, value_name = "ID")]
+    item: Id,
+}
+
+impl Action for CloseTrace {
+    fn run(self, party: &Party) -> Result<Verdict> {
+        party.ca()?.close_trace(self.item)?;
+        party.format.report(json!({ "item": self.item.to_string() }), "The trace is closed.")
     }
 }
 
