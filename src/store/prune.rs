@@ -1,8 +1,10 @@
 //! What pruning has in common for the three parties.
 
+use std::path::Path;
+
 use rusqlite::Connection;
 
-use super::Result;
+use super::{Error, Result};
 use crate::Time;
 
 /// What to keep, and whether to delete at all.
@@ -67,7 +69,13 @@ impl PruneOptions {
         transaction.commit()?;
         // The copy is as large as what is left, so it does not belong in memory.
         database.execute_batch("PRAGMA temp_store = FILE; VACUUM; PRAGMA temp_store = MEMORY")?;
-        database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))?;
+        let is_blocked =
+            database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))?;
+        if is_blocked {
+            let cause = "is being read by another program, so what was pruned is still in the file; \
+                         close that program, and run the same command again";
+            return Err(Error::directory(Path::new(database.path().unwrap_or_default()), cause));
+        }
         Ok(PruneReport { bytes: size.saturating_sub(bytes(database, "page_count")?), ..report })
     }
 }

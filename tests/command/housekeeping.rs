@@ -159,3 +159,16 @@ fn status_names_what_needs_doing_until_it_is_done() {
     fleet.certify("ra", "ca");
     assert_eq!([to_do("ra"), to_do("ca")], [0, 0]);
 }
+
+#[test]
+fn pruning_fails_while_a_reader_keeps_what_was_pruned_in_the_file() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.at("2100-01-05");
+    fleet.supply(&[0], "--periods 1 --per-period 1");
+    let reader = rusqlite::Connection::open(fleet.path("ra/ra.sqlite")).unwrap();
+    reader.execute_batch("BEGIN; SELECT 1 FROM requests WHERE 0").unwrap();
+    fleet.at("2100-03-01").run("ra prune ra").exits(2).says("is being read by another program");
+    drop(reader);
+    fleet.ok("ra prune ra");
+    assert!(!contains(&fleet.read("ra/ra.sqlite"), b"VIN-0"));
+}
