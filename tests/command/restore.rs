@@ -132,3 +132,23 @@ fn a_certificate_that_a_restore_forgot_can_be_revoked_and_not_traced() {
     fleet.ok("ca revoke ca ra.pub --and-issued");
     assert_eq!(fleet.json("ca status ca")["ras"], serde_json::json!([]));
 }
+
+#[test]
+fn merging_an_old_crl_after_pruning_brings_no_dead_entry_back_for_ever() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.at("2100-01-05").sh("cp -R ca empty").exits(0);
+    fleet.supply(&[0], "--periods 1 --per-period 3");
+    fleet.ok("ca revoke ca car-0/certs");
+    fleet.ok("ca crl ca --out old.crl");
+    fleet.at("2100-01-12").ok("ca crl ca --out ca.crl");
+    assert_eq!(fleet.at("2100-03-01").json("ca prune ca")["revocations"], 3);
+    fleet.ok("ca merge-crl ca old.crl");
+    fleet.ok("ca crl ca --out ca.crl");
+    assert_eq!(fleet.at("2100-03-08").json("ca crl ca --out ca.crl")["entries"], 0);
+
+    // Records that never had them cannot tell that they have expired, until they are told.
+    fleet.ok("ca merge-crl empty old.crl");
+    assert_eq!(fleet.json("ca crl empty --horizon 1w --out empty.crl")["entries"], 3);
+    fleet.ok("ca merge-crl empty old.crl --until 2100-01-11");
+    assert_eq!(fleet.json("ca crl empty --horizon 1w --out empty.crl")["entries"], 0);
+}

@@ -113,7 +113,7 @@ impl StoredCa {
                 earlier_crls.is_some().then_some(true),
             )?;
             for crl in earlier_crls.iter().flatten() {
-                merge::take_in(&mut database, crl)?;
+                merge::take_in(&mut database, crl, None)?;
             }
             signing_key.store(directory, keys)?;
             keys.write(&directory.path(SEALING_KEY), &sealing_key)?;

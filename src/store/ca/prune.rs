@@ -1,7 +1,11 @@
 //! Forgetting expired certificates.
 
 use super::{StoredCa, ledger};
+use crate::store::database::{set, setting};
 use crate::store::{PruneOptions, PruneReport, Result, registry};
+
+/// The latest time before which pruning has forgotten what had expired.
+pub const PRUNED_BEFORE: &str = "pruned_before";
 
 /// `?1` is the time before which they expired. The certificates of RAs stay.
 const EXPIRED: &str = "FROM certificates WHERE not_after < ?1 AND item IS NOT NULL";
@@ -28,9 +32,11 @@ impl StoredCa {
         let now = self.host.now();
         options.in_database(&mut self.database, now, |database, report| {
             let before = report.before.unix();
+            let earlier = setting(database, PRUNED_BEFORE)?.unwrap_or(before);
+            set(database, PRUNED_BEFORE, Some(before.max(earlier)))?;
             for statement in [
                 format!("DELETE FROM traces WHERE answered AND {}", of_expired("traces")),
-format!("DELETE FROM blocked WHERE {}", of_expired("blocked")),
+                format!("DELETE FROM blocked WHERE {}", of_expired("blocked")),
                 format!("DELETE FROM by_serial WHERE EXISTS (SELECT 1 {EXPIRED} AND number = certificate)"),
                 format!("DELETE FROM by_item WHERE EXISTS (SELECT 1 {EXPIRED} AND number = certificate)"),
             ] {

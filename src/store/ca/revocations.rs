@@ -88,20 +88,28 @@ impl<'a> Revoking<'a> {
     }
 
     /// Revokes as a CRL did, whether or not the certificate is on record.
-    pub fn listed(&mut self, entry: &Revocation) -> Result<()> {
+    ///
+    /// If it is not, it is taken to end before `latest_end`, or never.
+    pub fn listed(&mut self, entry: &Revocation, latest_end: Option<Time>) -> Result<()> {
+        let end = latest_end.map_or(NO_KNOWN_END, |end| end.unix() - 1);
         let mut insert = self.database.prepare_cached(&format!(
             "INSERT OR IGNORE INTO revocations
              SELECT ?1, ?2, ?3, min(not_before), coalesce(max(not_after), ?4), max(coalesce(max(not_after), ?4), ?2), ?2
              FROM {OF_SERIAL}"
         ))?;
         // Times before 1970 cannot be written.
-        let row = (
-            entry.serial.as_bytes(),
-            entry.time.unix().max(0),
-            entry.reason.to_string(),
-            NO_KNOWN_END,
-        );
+        let row =
+            (entry.serial.as_bytes(), entry.time.unix().max(0), entry.reason.to_string(), end);
         self.revoked += insert.execute(row)? as u64;
+        if latest_end.is_some() {
+            // An earlier merge may have left it without an end.
+            let date = "UPDATE revocations SET not_after = ?2, keep_until = ?2 WHERE serial = ?1 AND not_after = ?3";
+            self.database.prepare_cached(date)?.execute((
+                entry.serial.as_bytes(),
+                end,
+                NO_KNOWN_END,
+            ))?;
+        }
         Ok(())
     }
 

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use anoncert::Crl;
 use anoncert::store::CrlOptions;
+use anoncert::{Crl, Time};
 use anyhow::Result;
 use serde_json::json;
 
@@ -71,6 +71,9 @@ pub struct Merge {
     /// The CRLs
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
+    /// The listed certificates that are not on record all end before this time [default: they stay listed for ever]
+    #[arg(long, value_name = "TIME", value_parser = crate::values::time)]
+    until: Option<Time>,
 }
 
 impl Action for Merge {
@@ -80,7 +83,11 @@ impl Action for Merge {
         let mut revoked = 0;
         for path in &self.files {
             for crl in input::all::<Crl>(path)? {
-                revoked += input::about(path, ca.merge_crl(&crl))?;
+                let merged = match self.until {
+                    Some(end) => ca.merge_crl_until(&crl, end),
+                    None => ca.merge_crl(&crl),
+                };
+                revoked += input::about(path, merged)?;
                 entries += crl.entries().len();
             }
         }
