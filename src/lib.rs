@@ -82,8 +82,8 @@ pub use encoding::oid::Oid;
 pub use encoding::text::escape;
 pub use error::{Error, Result};
 pub use keys::{
-    Algorithm, EncryptedPrivateKey, ExpansionSeed, MiParameters, Mode, ParameterError, PrivateKey,
-    PublicKey, Signature, SignatureForm, Signer, SlhDsaParameters,
+    Algorithm, CompositeParameters, EncryptedPrivateKey, ExpansionSeed, MiParameters, Mode,
+    ParameterError, PrivateKey, PublicKey, Signature, SignatureForm, Signer, SlhDsaParameters,
 };
 pub use message::{
     Authority, BatchContent, BatchHeader, BatchReader, Delivery, Grid, Id, Message, MessageType,

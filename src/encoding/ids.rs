@@ -32,6 +32,10 @@ pub(crate) const REVOCATION: ObjectIdentifier = ours!("3.10");
 pub(crate) const SEALED_DATA: ObjectIdentifier = ours!("3.11");
 pub(crate) const PENDING_REQUEST: ObjectIdentifier = ours!("3.12");
 pub(crate) const SEALED_DELIVERY: ObjectIdentifier = ours!("3.13");
+pub(crate) const BAN_LIST: ObjectIdentifier = ours!("3.14");
+pub(crate) const ITEM_PACK: ObjectIdentifier = ours!("3.15");
+pub(crate) const ANSWER_PACK: ObjectIdentifier = ours!("3.16");
+pub(crate) const FILTER: ObjectIdentifier = ours!("3.17");
 pub(crate) const PURPOSE_ANONYMOUS: ObjectIdentifier = ours!("4.1");
 pub(crate) const PURPOSE_RA: ObjectIdentifier = ours!("4.2");
 
@@ -70,6 +74,10 @@ pub(super) fn name(oid: ObjectIdentifier) -> Option<&'static str> {
         (SEALED_DATA, "id-sealedData"),
         (PENDING_REQUEST, "id-pendingRequest"),
         (SEALED_DELIVERY, "id-sealedDelivery"),
+        (BAN_LIST, "id-banList"),
+        (ITEM_PACK, "id-itemPack"),
+        (ANSWER_PACK, "id-answerPack"),
+        (FILTER, "id-filter"),
         (PURPOSE_ANONYMOUS, "id-kp-anonymous"),
         (PURPOSE_RA, "id-kp-registrationAuthority"),
         (UOV_IS, "id-uov-is"),
