@@ -92,7 +92,7 @@ pub use message::{
 pub use time::{Time, Validity};
 pub use warning::Warning;
 pub use x509::{
-    AlternativeName, Certificate, Crl, Extension, Name, NameAttribute, Permission, Revocation,
-    RevocationReason, Rights, Serial,
+    AlternativeName, Certificate, CertificationRequest, Crl, Extension, Name, NameAttribute,
+    Permission, Revocation, RevocationReason, Rights, Serial,
 };
 pub use {der, pkcs8, rand_core, signature, spki, x509_cert};

@@ -18,7 +18,7 @@ pub enum Kind {
     Certificate,
     /// A certificate revocation list.
     Crl,
-    /// A PKCS#10 request. It is recognised, and not used.
+    /// A PKCS#10 request.
     CertificationRequest,
     /// A public key.
     PublicKey,

@@ -24,6 +24,9 @@ use crate::{
     PrivateKey, PublicKey, Refusal, Result, Revocation, Role, Serial, Signer, Time, Validity,
 };
 
+/// A certificate with a name starts this many seconds back, for the clocks of other parties.
+const CLOCK_SLACK: i64 = 3600;
+
 /// Expands cocoon keys and certifies the results. It never learns which belong together.
 pub struct CertificateAuthority {
     issuer: Issuer,
@@ -114,28 +117,11 @@ impl CertificateAuthority {
         let key: PublicKey = extract(&content.signing_key)?;
         signed.verify(MessageType::Application.oid(), &key)?;
         let subject = Name::read_der(&encode(&content.subject)?)?;
-        if !subject.is_der()
-            || subject.rdns().is_empty()
-            || subject.matches(self.issuer.certificate.subject())
-        {
-            return Err(Error::invalid(
-                "RA name",
-                "it must be strict DER, not empty, and not the CA's own",
-            ));
-        }
-        // An hour back, for the clocks of other parties.
-        let validity = Validity { not_before: time.plus(-3600)?, ..self.public.validity() };
-        let body = self.issuer.body(
-            &Serial::generate(rng),
-            subject.as_der(),
-            &key,
-            validity,
-            with_point(profile::ra_extensions(&subject, &key)?, self.policy.crl_url.as_ref())?,
-        )?;
-        let chain = [
-            Certificate::from_vec(self.issuer.sign(&body, rng)?)?,
-            self.issuer.certificate.clone(),
-        ];
+        let extensions = profile::ra_extensions(&subject, &key)?;
+        let not_after = self.public.validity().not_after;
+        let validity = Validity { not_before: time.plus(-CLOCK_SLACK)?, not_after };
+        let own = self.certify_named(&subject, &key, validity, extensions, rng)?;
+        let chain = [own, self.issuer.certificate.clone()];
         Authority::sign(
             Role::Ra,
             &chain,
@@ -144,6 +130,56 @@ impl CertificateAuthority {
             &*self.issuer.signer,
             rng,
         )
+    }
+
+    /// An enrolment certificate, from `time` until `not_after` or the end of the CA's chain.
+    #[cfg(feature = "store")]
+    pub(crate) fn enrol(
+        &self,
+        subject: &Name,
+        key: &PublicKey,
+        time: Time,
+        not_after: Option<Time>,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Certificate> {
+        self.check_current(time)?;
+        key.signs_with()?;
+        if key.is_same_key(self.public.signing_key()?) {
+            return Err(Error::invalid("key", "it is the CA's own; give the device's"));
+        }
+        let end = self.public.validity().not_after;
+        let not_after = not_after.map_or(end, |wanted| wanted.min(end));
+        if not_after < time {
+            return Err(Error::invalid("lifetime", "it is over already"));
+        }
+        let validity = Validity { not_before: time.plus(-CLOCK_SLACK)?, not_after };
+        self.certify_named(
+            subject,
+            key,
+            validity,
+            profile::enrolment_extensions(subject, key)?,
+            rng,
+        )
+    }
+
+    /// A certificate that names its holder.
+    fn certify_named(
+        &self,
+        subject: &Name,
+        key: &PublicKey,
+        validity: Validity,
+        extensions: Vec<Extension>,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Certificate> {
+        let is_own = subject.matches(self.issuer.certificate.subject());
+        if !subject.is_der() || subject.rdns().is_empty() || is_own {
+            let cause = "it must be strict DER, not empty, and not the CA's own";
+            return Err(Error::invalid("name", cause));
+        }
+        let extensions = with_point(extensions, self.policy.crl_url.as_ref())?;
+        let serial = Serial::generate(rng);
+        let body = self.issuer.body(&serial, subject.as_der(), key, validity, extensions)?;
+        Certificate::from_vec(self.issuer.sign(&body, rng)?)
     }
 
     /// Takes items from this RA from now on. Fails unless this CA certified it.

@@ -198,18 +198,22 @@ impl AnyKey {
 
 /// A private key if there is one, else a public key, else the key of the lowest certificate.
 pub fn any_key(path: &Path) -> Result<AnyKey> {
-    let bytes = read(path)?;
+    any_key_in(path, &read(path)?)
+}
+
+/// The key that [`any_key`] would find in a file that is read already.
+pub fn any_key_in(path: &Path, bytes: &[u8]) -> Result<AnyKey> {
     let kinds = |blocks: &[Block]| blocks.iter().map(Block::kind).collect::<Vec<_>>();
     let find = || -> Result<AnyKey> {
-        let kinds = kinds(&unlocked(path, &bytes)?);
+        let kinds = kinds(&unlocked(path, bytes)?);
         Ok(if kinds.contains(&Kind::PrivateKey) || kinds.contains(&Kind::EncryptedPrivateKey) {
-            AnyKey::Private(decode(path, &bytes, PrivateKey::load)?)
+            AnyKey::Private(decode(path, bytes, PrivateKey::load)?)
         } else if kinds.contains(&Kind::Certificate) && !kinds.contains(&Kind::PublicKey) {
-            let certificates = all_in(path, &bytes)?;
+            let certificates = all_in(path, bytes)?;
             let own = load::lowest(&certificates).first().copied().unwrap_or(&certificates[0]);
             AnyKey::Public(own.public_key()?.clone())
         } else {
-            AnyKey::Public(PublicKey::load(&bytes)?)
+            AnyKey::Public(PublicKey::load(bytes)?)
         })
     };
     find().with_context(|| name(path))

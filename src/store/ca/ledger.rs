@@ -117,16 +117,22 @@ pub fn add_ra(database: &mut Connection, new: Authority) -> Result<Authority> {
             return Ok(old);
         }
     }
+    add_named(&transaction, certificate)?;
     let serial = certificate.serial().as_bytes();
-    let validity = certificate.validity();
-    transaction.execute(
-        "INSERT INTO certificates (serial, not_before, not_after) VALUES (?, ?, ?)",
-        (serial, validity.not_before.unix(), validity.not_after.unix()),
-    )?;
     transaction
         .execute("INSERT INTO ras VALUES (?, ?, ?)", (key.fingerprint(), serial, new.as_der()))?;
     transaction.commit()?;
     Ok(new)
+}
+
+/// Records a certificate that answers no item: an RA's, or an enrolment.
+pub fn add_named(database: &Connection, certificate: &Certificate) -> Result<()> {
+    let validity = certificate.validity();
+    database.execute(
+        "INSERT INTO certificates (serial, not_before, not_after) VALUES (?, ?, ?)",
+        (certificate.serial().as_bytes(), validity.not_before.unix(), validity.not_after.unix()),
+    )?;
+    Ok(())
 }
 
 pub enum Standing {
@@ -180,7 +186,8 @@ pub fn add_certificate(
 /// What a certificate was issued for.
 pub enum Origin {
     Item(ItemKey),
-    Ra,
+    /// An RA, or an enrolment.
+    Named,
 }
 
 /// `None` for a serial that is not on record.
@@ -189,7 +196,7 @@ pub fn origin(database: &Connection, serial: &Serial) -> Result<Option<Origin>> 
     let read = |row: &rusqlite::Row<'_>| {
         let ra = row.get::<_, Option<Vec<u8>>>(0)?.and_then(|ra| ra.try_into().ok());
         let item: Option<[u8; 16]> = row.get(1)?;
-        Ok(item.map_or(Origin::Ra, |item| Origin::Item(ItemKey { ra, item: Id(item) })))
+        Ok(item.map_or(Origin::Named, |item| Origin::Item(ItemKey { ra, item: Id(item) })))
     };
     Ok(query.query_row([serial.as_bytes()], read).optional()?)
 }

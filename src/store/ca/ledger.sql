@@ -7,7 +7,7 @@ CREATE TABLE certificates (
     -- NULL where schema 1 left it unknown.
     not_before INTEGER,
     not_after  INTEGER NOT NULL,
-    -- The next three are NULL for the certificate of an RA.
+    -- The next three are NULL for the certificate of an RA, and for an enrolment.
     ra         BLOB,
     item       BLOB,
     record     BLOB

@@ -1,6 +1,7 @@
 //! The certificate authority in its directory.
 
 mod crl;
+mod enrol;
 mod fitness;
 mod issue;
 mod keys;

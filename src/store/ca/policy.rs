@@ -80,7 +80,7 @@ impl CaPolicy {
         self.crl_url.as_deref().map(crate::verify::strict::check_crl_url).transpose()?;
         let before: Option<String> = setting(database, "crl_url")?;
         if before.is_none() && self.crl_url.is_some() {
-            let last = "SELECT max(not_after) FROM certificates WHERE item IS NOT NULL";
+            let last = "SELECT max(not_after) FROM certificates WHERE serial NOT IN (SELECT serial FROM ras)";
             set(
                 database,
                 UNSCOPED_UNTIL,

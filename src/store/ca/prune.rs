@@ -8,7 +8,8 @@ use crate::store::{PruneOptions, PruneReport, Result, registry};
 pub const PRUNED_BEFORE: &str = "pruned_before";
 
 /// `?1` is the time before which they expired. The certificates of RAs stay.
-const EXPIRED: &str = "FROM certificates WHERE not_after < ?1 AND item IS NOT NULL";
+const EXPIRED: &str = "FROM certificates WHERE not_after < ?1
+    AND (certificates.item IS NOT NULL OR certificates.serial NOT IN (SELECT serial FROM ras))";
 
 /// A CRL that was written after its end, and before `?1`, bears the clock out. So one run under a fast
 /// clock, even after a CRL under the same clock, revives nothing.

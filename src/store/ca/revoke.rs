@@ -123,9 +123,9 @@ impl StoredCa {
         revoking.certificate(certificate, reason)?;
         let key = match ledger::origin(&revoking.database, &certificate.serial)? {
             Some(Origin::Item(key)) => key,
-            Some(Origin::Ra) => {
+            Some(Origin::Named) => {
                 return Err(Error::Unreadable(
-                    "this is an RA's certificate; revoke it with `anoncert ca revoke`".into(),
+                    "this is an RA's certificate or an enrolment; revoke it with `anoncert ca revoke`".into(),
                 )
                 .into());
             }

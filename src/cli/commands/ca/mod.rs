@@ -1,6 +1,7 @@
 //! `ca …`: the certificate authority's commands.
 
 mod crl;
+mod enrol;
 mod issue;
 mod policy;
 mod renew;
@@ -20,6 +21,7 @@ pub enum Command {
     Import(In<setup::Import>),
     Renew(In<renew::Renew>),
     CertifyRa(In<setup::CertifyRa>),
+    Enrol(In<enrol::Enrol>),
     Policy(In<policy::Change>),
     Issue(In<issue::Issue>),
     Revoke(In<revoke::Revoke>),
@@ -38,6 +40,7 @@ impl Command {
             Self::Init(command) => command.run(DATABASE),
             Self::Import(command) => command.run(DATABASE),
             Self::CertifyRa(command) => command.run(DATABASE),
+            Self::Enrol(command) => command.run(DATABASE),
             Self::Policy(command) => command.run(DATABASE),
             Self::Issue(command) => command.run(DATABASE),
             Self::Revoke(command) => command.run(DATABASE),
