@@ -70,6 +70,18 @@ fn sync_log(directory: &Directory) -> Result<()> {
     Ok(())
 }
 
+/// Writes the records, as they stand at one moment, to a new file.
+pub(super) fn copy(database: &Connection, path: &Path) -> Result<()> {
+    file::write(path, b"", Access::Secret, false)?;
+    let absolute = std::path::absolute(path).map_err(unreadable(path))?;
+    // As bytes, since a path need not be UTF-8.
+    let name = absolute.as_os_str().as_encoded_bytes();
+    database.execute("VACUUM INTO CAST(? AS TEXT)", [name])?;
+    connect(path)?.pragma_update(None, "journal_mode", "WAL")?;
+    let copy = std::fs::File::options().write(true).open(path);
+    copy.and_then(|copy| copy.sync_all()).map_err(file::unwritable(path))
+}
+
 /// A second connection to a database that is open.
 pub(super) fn reader(directory: &Directory) -> Result<Mutex<Connection>> {
     connect(&directory.path(directory.party.own_file())).map(Mutex::new)

@@ -148,6 +148,17 @@ impl Directory {
         self.path.join(file)
     }
 
+    /// What it holds, without the lock and what SQLite keeps beside an open database.
+    pub(super) fn lasting_files(&self) -> Result<Vec<PathBuf>> {
+        let beside_database = format!("{}-", self.party.own_file());
+        let mut files = file::list(&self.path)?;
+        files.retain(|path| {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            name != LOCK && !name.starts_with(&beside_database)
+        });
+        Ok(files)
+    }
+
     /// An error about the directory as a whole. `cause` is the rest of a sentence about it.
     pub(super) fn error(&self, cause: impl Into<String>) -> Error {
         Error::directory(&self.path, cause)

@@ -17,6 +17,7 @@
 //! After a crash or an error, make the same call again. An open party locks its directory, and
 //! another process waits for it. `examples/stored.rs` runs all three.
 
+mod backup;
 mod batch;
 mod ca;
 mod database;

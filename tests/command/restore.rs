@@ -152,3 +152,28 @@ fn merging_an_old_crl_after_pruning_brings_no_dead_entry_back_for_ever() {
     fleet.ok("ca merge-crl empty old.crl --until 2100-01-11");
     assert_eq!(fleet.json("ca crl empty --horizon 1w --out empty.crl")["entries"], 0);
 }
+
+#[test]
+fn a_backup_is_whole_or_absent_and_never_nests() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.supply(&[0], "--periods 2 --per-period 2");
+    fleet.sh("mkdir saved").exits(0);
+    for (party, directory) in [("ca", "ca"), ("ra", "ra"), ("device", "car-0")] {
+        let line = format!("{party} backup {directory} --out saved/{directory}");
+        crate::faults::fill_disk_until_done(&fleet, &line);
+        fleet.run(&line).exits(2).says("give each backup a new name");
+        fleet
+            .run(&format!("{party} backup {directory} --out {directory}/in"))
+            .exits(2)
+            .says("inside");
+        let status = format!("{party} status {directory}");
+        let before = fleet.json(&status);
+        fleet.sh(&format!("rm -R {directory}; mv saved/{directory} .")).exits(0);
+        assert_eq!(fleet.json(&status), before);
+    }
+    assert_eq!(fleet.files("saved"), [""; 0].map(std::path::PathBuf::from));
+    let modes = fleet.sh("ls -ld ra ra/ra.sqlite ra/sealing.key | cut -c 5-10").stdout;
+    assert_eq!(modes, "------\n".repeat(3));
+    fleet.supply(&[0], "--periods 1 --per-period 2");
+    assert_eq!(fleet.issued(), 6);
+}

@@ -3,6 +3,7 @@
 mod admission;
 pub mod audit;
 mod authority_keys;
+mod backup;
 pub mod ca;
 pub mod demo;
 mod describe;

@@ -83,8 +83,8 @@ pub struct StoredCa {
     signer: OnceLock<Arc<dyn crate::Signer>>,
     host: Arc<dyn Host>,
     // The database closes before the directory's lock goes.
-    database: Connection,
-    directory: Directory,
+    pub(super) database: Connection,
+    pub(super) directory: Directory,
 }
 
 impl StoredCa {

@@ -38,7 +38,7 @@ fn pending_file(request: Id) -> String {
 /// A [`Device`] with its caterpillar key, its pending requests and the certificates that it holds.
 pub struct StoredDevice {
     host: Arc<dyn Host>,
-    directory: Directory,
+    pub(super) directory: Directory,
 }
 
 impl StoredDevice {

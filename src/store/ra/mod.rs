@@ -39,8 +39,8 @@ pub struct StoredRa {
     signer: OnceLock<Arc<dyn Signer>>,
     host: Arc<dyn Host>,
     // The database closes before the directory's lock goes.
-    database: Connection,
-    directory: Directory,
+    pub(super) database: Connection,
+    pub(super) directory: Directory,
 }
 
 impl StoredRa {

@@ -30,6 +30,7 @@ pub enum Command {
     CloseTrace(In<revoke::CloseTrace>),
     Crl(In<crl::Publish>),
     MergeCrl(In<crl::Merge>),
+    Backup(In<super::backup::BackUpCa>),
     Prune(In<super::prune::PruneCa>),
     Status(In<super::status::CaStatus>),
 }
@@ -50,6 +51,7 @@ impl Command {
             Self::Crl(command) => command.run(DATABASE),
             Self::MergeCrl(command) => command.run(DATABASE),
             Self::Renew(command) => command.run(DATABASE),
+            Self::Backup(command) => command.run(DATABASE),
             Self::Prune(command) => command.run(DATABASE),
             Self::Status(command) => command.run(DATABASE),
         }

@@ -27,6 +27,7 @@ pub enum Command {
     RevokeDevice(In<devices::RevokeDevice>),
     Unban(In<devices::Unban>),
     Acknowledge(In<acknowledge::Acknowledge>),
+    Backup(In<super::backup::BackUpRa>),
     Prune(In<super::prune::PruneRa>),
     Status(In<super::status::RaStatus>),
 }
@@ -44,6 +45,7 @@ impl Command {
             Self::Close(command) => command.run(DATABASE),
             Self::Unban(command) => command.run(DATABASE),
             Self::Acknowledge(command) => command.run(DATABASE),
+            Self::Backup(command) => command.run(DATABASE),
             Self::Prune(command) => command.run(DATABASE),
             Self::Status(command) => command.run(DATABASE),
         }

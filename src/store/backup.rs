@@ -1,0 +1,86 @@
+//! Copying a party's directory as it stands at one moment.
+
+use std::fs::{self, File};
+use std::path::Path;
+
+use rusqlite::Connection;
+
+use super::directory::Directory;
+use super::file::{self, Access, unreadable, unwritable};
+use super::{Error, Result, StoredCa, StoredDevice, StoredRa, database};
+
+impl Directory {
+    /// Copies the directory to `out`, which appears whole or not at all.
+    pub(super) fn back_up(&self, out: &Path, records: Option<&Connection>) -> Result<()> {
+        let (Some(name), Err(_)) = (out.file_name(), out.symlink_metadata()) else {
+            return Err(Error::directory(out, "exists already; give each backup a new name"));
+        };
+        let source = self.path("").canonicalize().map_err(unreadable(&self.path("")))?;
+        let parent = file::parent(out).canonicalize().map_err(unwritable(out))?;
+        if parent.starts_with(&source) {
+            return Err(Error::directory(
+                out,
+                "is inside the directory itself; give a path outside",
+            ));
+        }
+        // A fixed name, so that the next run clears away the keys that a killed one left.
+        let partial = parent.join(format!(".{}.unfinished-backup", name.display()));
+        let _ = fs::remove_dir_all(&partial);
+        let copied = self.copy_to(&partial, records);
+        let named = copied.and_then(|()| fs::rename(&partial, out).map_err(unwritable(out)));
+        if named.is_err() {
+            let _ = fs::remove_dir_all(&partial);
+        }
+        named?;
+        file::sync_directory(&parent)
+    }
+
+    fn copy_to(&self, copy: &Path, records: Option<&Connection>) -> Result<()> {
+        file::create_directory(copy, Access::Secret)?;
+        for path in self.lasting_files()? {
+            let name = path.file_name().unwrap_or_default();
+            match records {
+                Some(records) if name == self.party.own_file() => {
+                    database::copy(records, &copy.join(name))?;
+                }
+                _ => copy_tree(&path, &copy.join(name))?,
+            }
+        }
+        file::sync_directory(copy)
+    }
+}
+
+/// Follows links, since a backup must outlive what they point to.
+fn copy_tree(from: &Path, to: &Path) -> Result<()> {
+    if from.is_dir() {
+        file::create_directory(to, Access::Secret)?;
+        for path in file::list(from)? {
+            copy_tree(&path, &to.join(path.file_name().unwrap_or_default()))?;
+        }
+        return file::sync_directory(to);
+    }
+    File::open(from).map_err(unreadable(from))?;
+    fs::copy(from, to).map_err(unwritable(to))?;
+    File::open(to).and_then(|copy| copy.sync_all()).map_err(unwritable(to))
+}
+
+impl StoredCa {
+    /// Copies its directory to `out`, which must not exist. The copy can take the directory's place.
+    pub fn back_up(&self, out: impl AsRef<Path>) -> Result<()> {
+        self.directory.back_up(out.as_ref(), Some(&self.database))
+    }
+}
+
+impl StoredRa {
+    /// Copies its directory to `out`, which must not exist. The copy can take the directory's place.
+    pub fn back_up(&self, out: impl AsRef<Path>) -> Result<()> {
+        self.directory.back_up(out.as_ref(), Some(&self.database))
+    }
+}
+
+impl StoredDevice {
+    /// Copies its directory to `out`, which must not exist. The copy can take the directory's place.
+    pub fn back_up(&self, out: impl AsRef<Path>) -> Result<()> {
+        self.directory.back_up(out.as_ref(), None)
+    }
+}
