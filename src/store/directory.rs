@@ -28,6 +28,8 @@ pub(super) enum Party {
 }
 
 impl Party {
+    pub(super) const ALL: [Self; 3] = [Self::Ca, Self::Ra, Self::Device];
+
     /// The file that only this party's directory has.
     pub(super) fn own_file(self) -> &'static str {
         match self {

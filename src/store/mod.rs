@@ -27,6 +27,7 @@ mod error;
 mod host;
 mod keyring;
 mod notice;
+mod password;
 mod prune;
 mod ra;
 mod registry;
@@ -52,6 +53,7 @@ pub use device::{
 };
 pub use error::{Error, Result};
 pub use host::{Event, Host, Password, System};
+pub use password::change_password;
 pub use prune::{PruneOptions, PruneReport};
 pub use ra::{
     Accepted, BannedDevice, BatchPlan, BatchStatus, DeliveryFile, RaPolicy, RaStatus, RouteOptions,

@@ -26,6 +26,7 @@ mod limits;
 mod lists;
 mod pages;
 mod parties;
+mod passwords;
 mod privacy;
 mod renewal;
 mod restore;

@@ -35,6 +35,11 @@ fn the_operating_pages_run_a_fleet_week_by_week() {
 }
 
 #[test]
+fn the_page_on_keys_works() {
+    Shell::new().sh(&script(include_str!("../../docs/keys.md"))).exits(0).says("2 keys now under");
+}
+
+#[test]
 fn the_readme_and_the_command_reference_work() {
     let shell = Shell::new();
     shell.ok("demo out");

@@ -40,6 +40,7 @@ pub enum Key {
         #[command(flatten)]
         out: Encoded,
     },
+    Password(super::key_password::ChangePassword),
     /// Make an expansion seed
     #[command(after_help = "Example:\n  anoncert key seed --mode two-sided --out seed.pem")]
     Seed {
@@ -198,6 +199,7 @@ impl Key {
                 out.raw.write(&bytes, Access::Secret, &[])
             }
             Self::Public { key, out } => out.public(key.any()?.public(), &key.key),
+            Self::Password(command) => command.run(),
             Self::Seed { mode, out } => {
                 warn(mode.warning());
                 let seed = ExpansionSeed::generate(mode, rng);

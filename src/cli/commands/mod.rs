@@ -11,6 +11,7 @@ pub mod device;
 mod dry_run;
 pub mod inspect;
 pub mod key;
+mod key_password;
 pub mod manual;
 mod party;
 mod prune;
