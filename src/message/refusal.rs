@@ -281,6 +281,11 @@ pub enum Refusal {
     /// The CA awaits no answer about this item.
     #[error("no trace of item {0} is open; see `anoncert ca status`")]
     NoOpenTrace(Id),
+    /// A certificate to ban a device by is in no request, and under no enrolment root.
+    #[error(
+        "this certificate is in no request and under none of the enrolment roots, so a ban would stop nobody; give the device's enrolment certificate, with its intermediates"
+    )]
+    UnknownEnrolment,
 }
 
 impl Refusal {
@@ -341,6 +346,7 @@ impl Refusal {
             Self::CrowdThinned { .. } => "crowd-thinned",
             Self::NotOwnRequest(_) => "not-own-request",
             Self::NoOpenTrace(_) => "no-open-trace",
+            Self::UnknownEnrolment => "unknown-enrolment",
         }
     }
 }

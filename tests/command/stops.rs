@@ -141,3 +141,27 @@ fn an_old_trace_does_not_ban_again_once_the_ban_is_lifted() {
     fleet.revoke_device(0);
     fleet.ask_as(0, "vin-0", "--periods 1").exits(1).says("was revoked");
 }
+
+#[test]
+fn a_ban_that_would_stop_nobody_is_refused() {
+    let fleet = Fleet::new(&["p256"; 2]);
+    fleet.supply(&[0], "--periods 1 --per-period 1");
+    let stranger = Entity::ca("Factory", 9).issue(&Entity::leaf("VIN-0-WDB123", 10));
+    fleet.write("stranger.pem", stranger.to_pem());
+    let plant = Entity::ca("Plant", 11);
+    let made = plant.issue(&Entity::leaf("Made", 12)).to_pem();
+    fleet.write("made.pem", &made);
+    let ban = "ra revoke-device ra --out list --json --enrolment-cert";
+    for file in ["stranger.pem", "made.pem", &fleet.first_certificate(0)] {
+        assert_eq!(
+            fleet.run(&format!("{ban} {file}")).exits(1).json()["code"],
+            "unknown-enrolment"
+        );
+    }
+    assert!(!fleet.path("list").exists());
+
+    // In a sorted bundle the CA may come first, and must not be the one that is banned.
+    fleet.write("made.pem", factory().root().to_pem() + &factory().issue(&plant).to_pem() + &made);
+    fleet.at("2125-01-01").ok(&format!("{ban} made.pem"));
+    fleet.at("").ask_as(1, "vin-1", "--periods 1").exits(0);
+}

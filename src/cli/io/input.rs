@@ -160,8 +160,12 @@ fn is_unrelated(bytes: &[u8]) -> bool {
 
 /// The lowest of a file's certificates, which is an enrolment chain's own.
 pub fn leaf(path: &Path) -> Result<Certificate> {
-    let certificates = all(path)?;
-    let mut lowest = load::lowest(&certificates);
+    leaf_of(path, &all(path)?)
+}
+
+/// The [`leaf`] of a file that is read already.
+pub fn leaf_of(path: &Path, certificates: &[Certificate]) -> Result<Certificate> {
+    let mut lowest = load::lowest(certificates);
     // A root that came along without the CA below it is not the one meant.
     if lowest.iter().any(|one| !one.is_ca()) {
         lowest.retain(|one| !one.is_ca());

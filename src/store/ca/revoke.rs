@@ -183,7 +183,7 @@ impl StoredCa {
         reason: RevocationReason,
     ) -> Result<u64> {
         let keys = self.keys()?;
-        let device = Device::enrolled_as(&self.database, enrolment)?;
+        let device = Device::to_ban(&self.database, enrolment, &[])?;
         let mut revoking = Revoking::begin(&mut self.database, self.host.now())?;
         ban_direct(&mut revoking, &keys.tickets, &device, reason)?;
         revoking.commit()

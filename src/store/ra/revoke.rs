@@ -49,9 +49,19 @@ impl StoredRa {
 
     /// Refuses the device with this enrolment from now on, and lists its unexpired items.
     ///
-    /// No trace stands behind the list, so the CA acts on it only if its operator agrees.
+    /// No trace stands behind the list, so the CA acts on it only if its operator agrees. A
+    /// certificate that is in no request and under no enrolment root is refused.
     pub fn revoke_enrolment(&mut self, enrolment: &Certificate) -> Result<BannedDevice> {
-        let device = Device::enrolled_as(&self.database, enrolment)?;
+        self.revoke_enrolment_under(enrolment, &[])
+    }
+
+    /// [Revokes](Self::revoke_enrolment) a device whose enrolment has intermediates that no request has shown.
+    pub fn revoke_enrolment_under(
+        &mut self,
+        enrolment: &Certificate,
+        intermediates: &[Certificate],
+    ) -> Result<BannedDevice> {
+        let device = Device::to_ban(&self.database, enrolment, intermediates)?;
         self.ban_and_list(&device, None)
     }
 

@@ -9,9 +9,11 @@ use rusqlite::{Connection, OptionalExtension};
 
 use super::marks::{self, Kind, Mark};
 use super::tickets::Tickets;
-use super::{Closure, Entry, holdings, policy};
+use super::{Closure, Entry, holdings, policy, stops};
 use crate::store::Result;
-use crate::{Certificate, Id, Refusal, Time};
+use crate::verify::Verifier;
+use crate::x509::profile;
+use crate::{Certificate, Id, Refusal, Time, Validity};
 
 /// The device of a request that has not been given one yet.
 pub(super) const NO_DEVICE: i64 = 0;
@@ -84,6 +86,35 @@ impl Device {
     /// The device with an enrolment certificate that the operator vouches for. It need not have asked yet.
     pub fn enrolled_as(database: &Connection, enrolment: &Certificate) -> Result<Self> {
         Self::find(database, &marks::of_enrolment(database, enrolment)?)
+    }
+
+    /// The device to ban for an enrolment certificate, which must be in a request or under a root.
+    ///
+    /// A ban on any other certificate would stop nobody, and leave the operator thinking that it had.
+    pub fn to_ban(
+        database: &Connection,
+        enrolment: &Certificate,
+        intermediates: &[Certificate],
+    ) -> Result<Self> {
+        let device = Self::enrolled_as(database, enrolment)?;
+        if device.is_banned || !device.on_record.is_empty() {
+            return Ok(device);
+        }
+        let roots = policy::enrolment_roots(database)?;
+        let verifier = Verifier::new(roots.clone())
+            .with_untrusted(stops::known_issuers(database)?)
+            .with_untrusted(intermediates.iter().cloned());
+        // It may have expired, or be older than a root that was renewed.
+        let Validity { not_before, not_after } = enrolment.validity();
+        let issuers = [roots, intermediates.to_vec()].concat();
+        let mut times = vec![not_before, not_after];
+        times.extend(issuers.iter().map(|issuer| issuer.validity().not_before));
+        times.retain(|&time| enrolment.validity().contains(time));
+        let is_anonymous = profile::is_anonymous(&enrolment.read_extensions()?);
+        if is_anonymous || times.into_iter().all(|time| verifier.verify(enrolment, time).is_err()) {
+            return Err(Refusal::UnknownEnrolment.into());
+        }
+        Ok(device)
     }
 
     /// Its requests on record.

@@ -43,6 +43,10 @@ pub(super) fn unique_subjects(database: &Connection) -> Result<bool> {
     Ok(setting(database, "unique_subjects")?.unwrap_or(false))
 }
 
+pub(super) fn enrolment_roots(database: &Connection) -> Result<Vec<Certificate>> {
+    load_all(database, "enrolment_roots")
+}
+
 fn load_all<T: Load>(database: &Connection, name: &str) -> Result<Vec<T>> {
     let stored = setting::<Vec<u8>>(database, name)?;
     Ok(stored.map_or(Ok(Vec::new()), |bytes| T::load_all(&bytes))?)
@@ -57,7 +61,7 @@ fn store_all(database: &Connection, name: &str, bytes: Vec<u8>) -> Result<()> {
 impl AdmissionPolicy {
     pub(in crate::store) fn load(database: &Connection) -> Result<Self> {
         Ok(Self {
-            enrolment_roots: load_all(database, "enrolment_roots")?,
+            enrolment_roots: enrolment_roots(database)?,
             enrolment_crls: load_all(database, "enrolment_crls")?,
             unique_subjects: unique_subjects(database)?,
             max_certificates: setting(database, "max_certificates")?

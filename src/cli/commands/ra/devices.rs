@@ -102,8 +102,9 @@ impl Action for RevokeDevice {
             let trace = input::one(path)?;
             self.run.on_ra(&mut ra, |ra| ra.revoke_device(&trace))
         } else {
-            let enrolment = input::leaf(path)?;
-            self.run.on_ra(&mut ra, |ra| ra.revoke_enrolment(&enrolment))
+            let chain = input::all(path)?;
+            let enrolment = input::leaf_of(path, &chain)?;
+            self.run.on_ra(&mut ra, |ra| ra.revoke_enrolment_under(&enrolment, &chain))
         };
         let device = input::about(path, banned)?;
         let out =
