@@ -41,6 +41,8 @@ pub enum MessageType {
     SealedData,
     /// A delivery that only its device and the RA can open.
     SealedDelivery,
+    /// An RA's bans and stops, for another RA or for itself after a restore.
+    BanList,
 }
 
 table!(MessageType: (ObjectIdentifier, &'static str) {
@@ -55,6 +57,7 @@ table!(MessageType: (ObjectIdentifier, &'static str) {
     Revocation => (ids::REVOCATION, "revocation"),
     SealedData => (ids::SEALED_DATA, "sealed-data"),
     SealedDelivery => (ids::SEALED_DELIVERY, "sealed-delivery"),
+    BanList => (ids::BAN_LIST, "ban-list"),
 });
 
 impl MessageType {
@@ -192,7 +195,7 @@ impl Message {
             Reply => {
                 self.signed::<super::wire::ReplyContent<'_>>(Reply)?.0.envelope.open(Reply, key)?
             }
-            other @ (Denial | Delivery | SealedDelivery | BatchHeader | Application) => {
+            other @ (Denial | Delivery | SealedDelivery | BatchHeader | Application | BanList) => {
                 return Err(Error::Unreadable(format!(
                     "a message of type {other} has no envelope that a private key opens"
                 )));

@@ -56,8 +56,8 @@ pub use host::{Event, Host, Password, System};
 pub use password::change_password;
 pub use prune::{PruneOptions, PruneReport};
 pub use ra::{
-    Accepted, BannedDevice, BatchPlan, BatchStatus, DeliveryFile, RaPolicy, RaStatus, RouteOptions,
-    RouteReport, StoredRa,
+    Accepted, BannedDevice, Bans, BatchPlan, BatchStatus, DeliveryFile, ListedRequest, MergeReport,
+    RaPolicy, RaStatus, RequestState, RouteOptions, RouteReport, StoredRa, Wait,
 };
 pub use registry::AdmissionPolicy;
 pub use signing::SigningKey;

@@ -163,5 +163,61 @@ fn a_ban_that_would_stop_nobody_is_refused() {
     // In a sorted bundle the CA may come first, and must not be the one that is banned.
     fleet.write("made.pem", factory().root().to_pem() + &factory().issue(&plant).to_pem() + &made);
     fleet.at("2125-01-01").ok(&format!("{ban} made.pem"));
-    fleet.at("").ask_as(1, "vin-1", "--periods 1").exits(0);
+    fleet.at("");
+    fleet.ask_as(1, "vin-1", "--periods 1").exits(0);
+}
+
+fn states(fleet: &Fleet, ra: &str) -> Vec<String> {
+    let list = fleet.json(&format!("ra list {ra}"));
+    let state = |one: &serde_json::Value| {
+        format!("{} {}", one["state"].as_str().unwrap(), one["waits_for"].as_str().unwrap_or("-"))
+    };
+    list["requests"].as_array().unwrap().iter().map(state).collect()
+}
+
+#[test]
+fn the_list_says_what_each_request_waits_for() {
+    let (fleet, batch) = standing();
+    fleet.ok("ra list ra").says(&format!("\"CN=VIN-1-WDB123\", 2100-01-04T00:00:00Z to 2101-01-02T23:59:59Z: open, waits for the answers to batch {batch}"));
+    fleet.answer();
+    fleet
+        .ok("ra list ra --request $(basename car-0/requests/* .pem)")
+        .says("due at 2100-01-11")
+        .says(&batch);
+    fleet.at("2100-01-12");
+    assert_eq!(states(&fleet, "ra"), ["open batch"; 3]);
+    load_crl(&fleet, &factory(), Some(HOLD));
+    fleet.ok("ra policy ra --min-devices 2");
+    fleet.ok("ra close ra --enrolment-cert vin-1.pem");
+    assert_eq!(states(&fleet, "ra"), ["held -", "closed -", "open crowd"]);
+    load_crl(&fleet, &factory(), Some(KEY_COMPROMISE));
+    fleet.ok("ra revoke-device ra --enrolment-cert vin-1.pem --out list");
+    fleet.at("2102-01-01");
+    assert_eq!(states(&fleet, "ra"), ["stopped -", "banned -", "finished -"]);
+}
+
+#[test]
+fn bans_and_stops_pass_to_another_ra_and_outlast_a_restore() {
+    let (fleet, _) = standing();
+    fleet.answer();
+    fleet.ok("ra backup ra --out backup");
+    load_crl(&fleet, &factory(), Some(KEY_COMPROMISE));
+    fleet.ok("ra revoke-device ra --enrolment-cert vin-1.pem --out list");
+    fleet.ok("ra list ra --out bans.pem");
+
+    fleet.sh("rm -R ra; mv backup ra").exits(0);
+    load_crl(&fleet, &factory(), None);
+    assert_eq!(fleet.json("ra merge-bans ra bans.pem")["requests"], 2);
+    assert_eq!(devices_next_week(&fleet), 1);
+    fleet.ok("ra unban ra --enrolment-cert vin-1.pem");
+    assert_eq!(fleet.json("ra merge-bans ra bans.pem")["marks"], 0);
+    fleet.run("ra merge-bans ra list").exits(2).says("ban-list was expected");
+
+    fleet.sh("rm -R ra").exits(0);
+    fleet.add_ra("ra", "ca");
+    fleet.ok("ra merge-bans ra bans.pem");
+    for (car, status) in [(0, 1), (1, 1), (2, 0)] {
+        fleet.ok(&format!("device update car-{car} --ra ra.pub"));
+        fleet.ask_as(car, &format!("vin-{car}"), "--periods 1").exits(status);
+    }
 }

@@ -38,7 +38,12 @@ impl Due {
         schedule.begun_by(self.latest_start)
     }
 
-    /// How many of those do not wait for the CA to be renewed.
+    /// When the policy will let a period out.
+    pub fn time_of(self, schedule: Schedule, period: u32) -> crate::Result<Time> {
+        Time::from_unix(schedule.start_of(period) - (self.latest_start - self.now))
+    }
+
+    /// How many of the periods that the policy lets out do not wait for the CA to be renewed.
     pub fn periods(self, schedule: Schedule) -> u32 {
         let mut within_ca = schedule.begun_by(self.ca_end - 1);
         // A certificate that was cut short is never issued again, so a renewal gets all the time there is.

@@ -3,8 +3,10 @@
 mod accept;
 mod answers;
 mod backlog;
+mod bans;
 mod batch;
 mod close;
+mod list;
 mod outbox;
 mod plan;
 mod policy;
@@ -17,6 +19,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 pub use accept::Accepted;
+pub use bans::{Bans, MergeReport};
+pub use list::{ListedRequest, RequestState, Wait};
 pub use plan::BatchPlan;
 pub use policy::RaPolicy;
 pub use revoke::BannedDevice;

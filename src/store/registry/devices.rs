@@ -165,7 +165,11 @@ impl Device {
 
     /// Refuses it from now on, under every mark that is its own.
     pub fn ban(&self, database: &Connection, time: Time) -> Result<()> {
-        let mut insert = database.prepare_cached("INSERT OR IGNORE INTO banned VALUES (?, ?)")?;
+        // Later than any ban that was lifted, whatever the clock says.
+        let mut insert = database.prepare_cached(
+            "INSERT OR IGNORE INTO banned
+             SELECT ?1, max(?2, coalesce((SELECT banned_at + 1 FROM lifted WHERE mark = ?1), 0))",
+        )?;
         for mark in self.own_marks(database)? {
             insert.execute((mark.hash, time.unix()))?;
         }
@@ -178,6 +182,8 @@ impl Device {
     /// Lifts the bans on its own marks. What it asked for before stays stopped.
     pub fn unban(&self, database: &Connection) -> Result<()> {
         for mark in self.own_marks(database)? {
+            database
+                .execute("REPLACE INTO lifted SELECT * FROM banned WHERE mark = ?", [mark.hash])?;
             database.execute("DELETE FROM banned WHERE mark = ?", [mark.hash])?;
         }
         for &device in &self.on_record {
@@ -191,6 +197,24 @@ impl Device {
         }
         Ok(())
     }
+}
+
+/// Bans a mark as another RA did at `time`, unless that ban was lifted here. Says whether it is new.
+pub fn adopt_ban(database: &Connection, mark: [u8; 32], time: Time) -> Result<bool> {
+    let mut insert = database.prepare_cached(
+        "INSERT OR IGNORE INTO banned SELECT ?1, ?2
+         WHERE NOT EXISTS (SELECT 1 FROM lifted WHERE mark = ?1 AND banned_at >= ?2)",
+    )?;
+    if insert.execute((mark, time.unix()))? == 0 {
+        return Ok(false);
+    }
+    let mut bearers = database.prepare_cached(
+        "SELECT DISTINCT device FROM marks CROSS JOIN requests ON number = request WHERE mark = ?",
+    )?;
+    for device in bearers.query_map([mark], |row| row.get(0))? {
+        refresh_ban(database, device?)?;
+    }
+    Ok(true)
 }
 
 /// Notes whether a device is banned, after a change to the banned marks.

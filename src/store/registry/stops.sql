@@ -10,3 +10,9 @@ CREATE TABLE enrolment_issuers (
     sha256 BLOB PRIMARY KEY,
     der    BLOB NOT NULL
 ) STRICT;
+
+-- The marks whose ban was lifted, each with that ban's time, so that an old list cannot bring it back.
+CREATE TABLE lifted (
+    mark      BLOB PRIMARY KEY,
+    banned_at INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;

@@ -4,6 +4,7 @@ mod acknowledge;
 mod batch;
 mod close;
 mod devices;
+mod list;
 mod policy;
 mod route;
 mod setup;
@@ -26,6 +27,8 @@ pub enum Command {
     Close(In<close::Close>),
     RevokeDevice(In<devices::RevokeDevice>),
     Unban(In<devices::Unban>),
+    List(In<list::List>),
+    MergeBans(In<list::MergeBans>),
     Acknowledge(In<acknowledge::Acknowledge>),
     Backup(In<super::backup::BackUpRa>),
     Prune(In<super::prune::PruneRa>),
@@ -44,6 +47,8 @@ impl Command {
             Self::RevokeDevice(command) => command.run(DATABASE),
             Self::Close(command) => command.run(DATABASE),
             Self::Unban(command) => command.run(DATABASE),
+            Self::List(command) => command.run(DATABASE),
+            Self::MergeBans(command) => command.run(DATABASE),
             Self::Acknowledge(command) => command.run(DATABASE),
             Self::Backup(command) => command.run(DATABASE),
             Self::Prune(command) => command.run(DATABASE),

@@ -1,0 +1,172 @@
+//! Showing each request, and what it waits for.
+
+use std::collections::HashSet;
+use std::fmt;
+
+use super::StoredRa;
+use super::backlog::{Backlog, Due};
+use crate::store::directory::CA_PUBLIC;
+use crate::store::registry::stops::Listing;
+use crate::store::registry::{Closure, Entry};
+use crate::store::{Error, Result};
+use crate::{Authority, Id, Schedule, Time};
+
+/// Whether an RA still serves a request, and if not, why. It prints as `open`, `banned` and so on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum RequestState {
+    /// It has more to get.
+    Open,
+    /// Each of its periods is issued or over.
+    Finished,
+    /// It was [closed](StoredRa::close_request), or ended by a ban that has been lifted.
+    Closed,
+    /// An enrolment CRL holds it for now.
+    Held,
+    /// An enrolment CRL has stopped it for good.
+    Stopped,
+    /// Its device is banned.
+    Banned,
+}
+
+impl fmt::Display for RequestState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Open => "open",
+            Self::Finished => "finished",
+            Self::Closed => "closed",
+            Self::Held => "held",
+            Self::Stopped => "stopped",
+            Self::Banned => "banned",
+        })
+    }
+}
+
+/// The most pressing thing that an open request waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Wait {
+    /// The CA's answers to this batch.
+    Answer(Id),
+    /// A change in the CA's policy, under which some of its items were denied.
+    Permission,
+    /// More devices with the same terms and period.
+    Crowd,
+    /// The next batch.
+    Batch,
+    /// A renewal of the CA, whose end would cut its next period.
+    Renewal,
+    /// This time, when its next period is due.
+    Time(Time),
+}
+
+impl Wait {
+    /// A name for programs, such as `crowd`, that stays the same between releases.
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::Answer(_) => "answer",
+            Self::Permission => "permission",
+            Self::Crowd => "crowd",
+            Self::Batch => "batch",
+            Self::Renewal => "renewal",
+            Self::Time(_) => "time",
+        }
+    }
+}
+
+impl fmt::Display for Wait {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Answer(batch) => write!(f, "the answers to batch {batch}"),
+            Self::Permission => f.write_str("the CA to allow what it denied"),
+            Self::Crowd => f.write_str("more devices with its terms"),
+            Self::Batch => f.write_str("the next batch"),
+            Self::Renewal => f.write_str("the CA to be renewed"),
+            Self::Time(time) => write!(f, "its next period, which is due at {time}"),
+        }
+    }
+}
+
+/// One request on record.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ListedRequest {
+    /// Its id.
+    pub id: Id,
+    /// The subject of its enrolment certificate, if that was verified.
+    pub enrolment: Option<String>,
+    /// How many certificates it asks for, and when.
+    pub schedule: Schedule,
+    /// Whether it is still served.
+    pub state: RequestState,
+    /// What it waits for, if it is open.
+    pub waits_for: Option<Wait>,
+    /// The batches that hold unexpired items of it, which can be [written again](StoredRa::plan_again).
+    pub batches: Vec<Id>,
+    /// Its items that expired without a certificate, and are not [acknowledged](StoredRa::acknowledge_losses).
+    pub lost: u64,
+}
+
+fn state(request: &Entry, waits: bool) -> RequestState {
+    match request.listing {
+        _ if request.is_banned => RequestState::Banned,
+        Listing::Stopped => RequestState::Stopped,
+        _ if request.closure != Closure::Open => RequestState::Closed,
+        Listing::Held => RequestState::Held,
+        Listing::Clear if waits => RequestState::Open,
+        Listing::Clear => RequestState::Finished,
+    }
+}
+
+/// `in_next_batch` has the request and the first period of each portion that would go out now.
+fn wait(backlog: &Backlog, due: Due, in_next_batch: &HashSet<(i64, u32)>) -> Result<Option<Wait>> {
+    if let Some(&batch) = backlog.unanswered.first() {
+        return Ok(Some(Wait::Answer(batch)));
+    }
+    if backlog.denied > 0 {
+        return Ok(Some(Wait::Permission));
+    }
+    let Some(next) = backlog.unbatched.first().map(|periods| periods.start) else {
+        return Ok(None);
+    };
+    let schedule = backlog.request.schedule;
+    Ok(Some(if in_next_batch.contains(&(backlog.request.number, next)) {
+        Wait::Batch
+    } else if next < due.periods(schedule) {
+        Wait::Crowd
+    } else if next < due.by_policy(schedule) {
+        Wait::Renewal
+    } else {
+        Wait::Time(due.time_of(schedule, next)?)
+    }))
+}
+
+impl StoredRa {
+    /// Calls `each` for every request on record, in the order in which they came.
+    pub fn list<E: From<Error>>(
+        &self,
+        mut each: impl FnMut(ListedRequest) -> Result<(), E>,
+    ) -> Result<(), E> {
+        if !self.is_certified() {
+            return Ok(());
+        }
+        let ca: Authority = self.directory.load(CA_PUBLIC)?;
+        let due = Due::new(&self.policy()?, &ca, self.host.now());
+        let (next, _) = self.next_choice(&ca)?;
+        let in_next_batch =
+            next.portions.iter().map(|one| (one.request.number, one.periods.start)).collect();
+        self.for_each_backlog(|backlog| {
+            let request = backlog.request;
+            let waits_for = wait(&backlog, due, &in_next_batch)?;
+            each(ListedRequest {
+                id: request.id,
+                enrolment: request.verified_subject(&self.database)?,
+                schedule: request.schedule,
+                state: state(&request, waits_for.is_some()),
+                waits_for,
+                lost: backlog.lost + backlog.missed,
+                batches: backlog.batches,
+            })
+        })
+    }
+}
