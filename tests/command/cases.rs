@@ -16,7 +16,7 @@ fn run_rows(kind: &str, expected: usize) {
 
 #[test]
 fn paths() {
-    run_rows("paths", 25);
+    run_rows("paths", 32);
 }
 
 #[test]
