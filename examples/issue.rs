@@ -25,10 +25,31 @@ fn main() -> anoncert::Result<()> {
     let device = Device::new(key(Algorithm::P256)?, ca.public().clone(), Some(public))?;
     let this_week = Grid::default().schedule(now, 7 * 24 * 3600, 1, 1)?;
     let (pending, w1) = device.request(&Terms::new(this_week), None, rng)?;
+
     let request = ra.open_request(&w1, &Admission::default(), now, rng)?;
-    let w2 = ra.item(&request.order, &request.tickets[0], rng)?;
+    let order = &request.order;
+    let ticket = &request.tickets[0];
+    let w2 = ra.item(order, ticket, rng)?;
+
     let w3 = ca.issue(&ca.open_item(&w2, now)?, now, rng)?.reply;
-    let credential = device.accept(&pending, &Delivery::new(request.order.id(), 0, w3))?;
+
+    // The RA sends one sealed delivery of one length for each ticket, whatever the CA answered.
+    // Otherwise a CA that saw the device's deliveries would learn which items were its.
+    let longest = ra.longest_answer(order, ticket, rng)?;
+    let answers_ticket = ra.read_answer(&w3).is_ok_and(|answer| answer.item == Some(ticket.id));
+    let delivery = if answers_ticket && w3.as_der().len() <= longest {
+        Delivery::new(order.id(), ticket.number, w3)
+    } else {
+        Delivery::filler(order.id(), ticket.number)?
+    };
+    let sealed = delivery.seal(order, longest, rng)?;
+
+    let delivery = Delivery::open(&sealed, pending.order())?;
+    if delivery.is_filler() {
+        eprintln!("no answer came for certificate {}", delivery.number);
+        return Ok(());
+    }
+    let credential = device.accept(&pending, &delivery)?;
 
     print!("{}{}", credential.certificate.to_pem(), ca.public().certificate().to_pem());
     Ok(())
