@@ -12,7 +12,7 @@ use crate::load::Load;
 use crate::roles::{PendingRequest, Record};
 use crate::x509::EncodedRights;
 use crate::{
-    Authority, Certificate, Crl, ExpansionSeed, Id, Message, Name, Oid, Order, PrivateKey,
+    Authority, Certificate, Crl, ExpansionSeed, Filter, Id, Message, Name, Oid, Order, PrivateKey,
     PublicKey, Result, Rights, Serial, Time,
 };
 
@@ -73,6 +73,7 @@ fn read_id(der: &[u8]) -> Result<Id> {
 der_traits! {
     Certificate: Sequence, value => Ok(value.as_der()), Certificate::from_der;
     Crl: Sequence, value => Ok(value.as_der()), Crl::from_der;
+    Filter: Sequence, value => Ok(value.as_der()), Filter::from_der;
     Name: Sequence, value => Ok(value.as_der()), Name::read_der;
     PublicKey: Sequence, value => Ok(value.as_der()), PublicKey::from_der;
     Message: Sequence, value => Ok(value.as_der()), Message::from_der;
@@ -103,6 +104,7 @@ macro_rules! inherent_from_der {
 inherent_from_der!(
     Certificate,
     Crl,
+    Filter,
     PublicKey,
     Message,
     Authority,

@@ -60,6 +60,7 @@ mod algebra;
 mod der_traits;
 mod encoding;
 mod error;
+mod filter;
 mod keys;
 pub mod limits;
 pub mod load;
@@ -81,6 +82,7 @@ pub use algebra::kernel::Kernel;
 pub use encoding::oid::Oid;
 pub use encoding::text::escape;
 pub use error::{Error, Result};
+pub use filter::Filter;
 pub use keys::{
     Algorithm, CompositeParameters, EncryptedPrivateKey, ExpansionSeed, MiParameters, Mode,
     ParameterError, PrivateKey, PublicKey, Signature, SignatureForm, Signer, SlhDsaParameters,

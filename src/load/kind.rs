@@ -40,6 +40,8 @@ pub enum Kind {
     Pkcs12,
     /// Anything else.
     Unknown,
+    /// A revocation filter.
+    Filter,
 }
 
 impl Kind {
@@ -53,6 +55,7 @@ impl Kind {
                 oid if oid == ID_SIGNED_DATA.as_bytes() => Self::Bundle,
                 oid if oid == ids::AUTHORITY.as_bytes() => Self::Authority,
                 oid if oid == ids::PENDING_REQUEST.as_bytes() => Self::PendingRequest,
+                oid if oid == ids::FILTER.as_bytes() => Self::Filter,
                 oid if oid.starts_with(ids::message_arc()) => Self::Message,
                 _ => Self::Unknown,
             },
@@ -119,6 +122,7 @@ impl Kind {
             b"ANONCERT MESSAGE" => Self::Message,
             b"ANONCERT AUTHORITY" => Self::Authority,
             b"ANONCERT PENDING REQUEST" => Self::PendingRequest,
+            b"ANONCERT FILTER" => Self::Filter,
             b"PKCS12" => Self::Pkcs12,
             b"PKCS7" | b"CMS" | b"PKCS #7 SIGNED DATA" => Self::Bundle,
             _ => Self::Unknown,
@@ -127,7 +131,10 @@ impl Kind {
 
     pub(super) fn may_be_secret(self) -> bool {
         use Kind::*;
-        !matches!(self, Certificate | Crl | CertificationRequest | PublicKey | Message | Authority)
+        !matches!(
+            self,
+            Certificate | Crl | CertificationRequest | PublicKey | Message | Authority | Filter
+        )
     }
 }
 
@@ -156,6 +163,7 @@ impl fmt::Display for Kind {
             Self::PendingRequest => "a device's record of a pending request",
             Self::Bundle => "a PKCS#7 bundle",
             Self::Pkcs12 => "a PKCS#12 store under a password",
+            Self::Filter => "a revocation filter",
             Self::Unknown => "an object of unknown kind",
         })
     }

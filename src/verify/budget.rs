@@ -19,7 +19,7 @@ use crate::{Algorithm, Certificate, Crl, limits};
 const PARSED_BYTES_PER_STEP: usize = 16 << 10;
 /// A key's table is only hashed and copied.
 const KEY_BYTES_PER_STEP: usize = 512 << 10;
-/// A CRL is hashed twice: for its fingerprint, and for its signature.
+/// A CRL or a filter is hashed twice: for its fingerprint, and for its signature.
 const HASHED_CRL_BYTES_PER_STEP: usize = 256 << 10;
 /// Strict checks walk through every entry of a CRL.
 const CHECKED_CRL_BYTES_PER_STEP: usize = 128 << 10;
@@ -104,9 +104,9 @@ impl Cost {
         }
     }
 
-    /// Hashing a CRL to check its signature.
-    pub(super) fn hashing(crl: &Crl) -> Self {
-        Self::at_rate(crl.as_der().len(), HASHED_CRL_BYTES_PER_STEP)
+    /// Hashing a CRL or a filter to check its signature.
+    pub(super) fn hashing(der: &[u8]) -> Self {
+        Self::at_rate(der.len(), HASHED_CRL_BYTES_PER_STEP)
     }
 
     /// Holding a CRL to the strict rules.

@@ -25,7 +25,7 @@ pub use host::HostName;
 pub use rejection::{Reason, Rejection};
 
 use crate::x509::signed::Signed;
-use crate::{Certificate, Crl, Oid, Permission, Result, Time, Warning};
+use crate::{Certificate, Crl, Filter, Oid, Permission, PublicKey, Result, Time, Warning};
 use budget::Budget;
 use pool::{Pool, Restrictions};
 use revocation::Sources;
@@ -34,7 +34,7 @@ use revocation::Sources;
 const MOST_REMEMBERED: usize = 1 << 16;
 
 /// Trust anchors and settings. Build one and verify many certificates with it, from any thread:
-/// it remembers the signatures of intermediates and CRLs. Clones share all of that.
+/// it remembers the signatures of intermediates, CRLs and filters. Clones share all of that.
 ///
 /// ```
 /// use anoncert::verify::{Purpose, Reason, Verifier};
@@ -134,6 +134,27 @@ impl Verifier {
     /// CRLs are the later ones. `examples/refresh.rs` shows a verifier that runs for months.
     pub fn replace_crls(&mut self, crls: impl IntoIterator<Item = Crl>) {
         self.revocation.get_or_insert_default().replace_crls(crls);
+    }
+
+    /// Adds revocation filters, and from then on demands a status for every certificate below the anchor.
+    ///
+    /// A filter gives one only for the anonymous certificates of its issuer; those above them still
+    /// need CRLs. Of the current filters the one with the highest number decides, and a listing in
+    /// a CRL always counts. Outdated filters use up no budget, and are kept until
+    /// [`replace_filters`](Self::replace_filters) drops them.
+    #[must_use]
+    pub fn with_filters(mut self, filters: impl IntoIterator<Item = Filter>) -> Self {
+        self.revocation.get_or_insert_default().add_filters(filters);
+        self
+    }
+
+    /// Drops every filter, and takes `filters` in their place. The CRLs and all else stay, and
+    /// clones keep the filters that they had.
+    ///
+    /// A status is demanded from then on, even if `filters` is empty. Nothing checks that the new
+    /// filters are the later ones; `examples/refresh.rs` shows how to.
+    pub fn replace_filters(&mut self, filters: impl IntoIterator<Item = Filter>) {
+        self.revocation.get_or_insert_default().replace_filters(filters);
     }
 
     /// Adds to the acceptable certificate policies. They bind only where a policy is required.
@@ -239,12 +260,22 @@ impl Verifier {
 
     /// Checks a signature that later calls are likely to need again.
     fn check_remembered(&self, signed: &Signed, signer: &Certificate) -> Result<()> {
-        let key = [signed.fingerprint(), signer.fingerprint()];
+        self.remembered(signed.fingerprint(), signer, |key| signed.verify(key))
+    }
+
+    /// What `check` says of the signature of `signer` on the object with the fingerprint `signed`.
+    fn remembered(
+        &self,
+        signed: [u8; 32],
+        signer: &Certificate,
+        check: impl FnOnce(&PublicKey) -> Result<()>,
+    ) -> Result<()> {
+        let key = [signed, signer.fingerprint()];
         let cache = || self.signatures.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(verdict) = cache().get(&key) {
             return verdict.clone();
         }
-        let verdict = signed.verify(signer.public_key()?);
+        let verdict = check(signer.public_key()?);
         let mut cache = cache();
         if cache.len() >= MOST_REMEMBERED {
             cache.clear();

@@ -164,16 +164,18 @@ pub enum Reason {
     /// It maps anyPolicy.
     #[error("maps a policy to or from anyPolicy, which RFC 5280 forbids")]
     PolicyMapping,
-    /// A CRL lists it.
-    #[error("was revoked at {} ({}) by \"{by}\"", entry.time, entry.reason)]
+    /// A CRL lists it, or a filter refuses it.
+    #[error("{}", revoked(entry, by, *filter))]
     #[non_exhaustive]
     Revoked {
-        /// What the CRL says.
+        /// What the CRL says. A filter tells no time or reason, so its own date stands here.
         entry: Revocation,
-        /// The issuer of the CRL.
+        /// The issuer of the CRL or filter.
         by: Name,
+        /// The number of the filter, if it was one.
+        filter: Option<u64>,
     },
-    /// CRLs were given, and no current one covers it.
+    /// CRLs or filters were given, and no current one covers it.
     #[error("has no revocation status: {cause}; supply a current CRL from \"{issuer}\"")]
     #[non_exhaustive]
     NoStatus {
@@ -274,6 +276,16 @@ impl Reason {
             Self::Depth { .. } => "depth",
             Self::Nonconforming { .. } => "nonconforming",
         }
+    }
+}
+
+fn revoked(entry: &Revocation, by: &Name, filter: Option<u64>) -> String {
+    let Revocation { time, reason, .. } = entry;
+    match filter {
+        None => format!("was revoked at {time} ({reason}) by \"{by}\""),
+        Some(number) => format!(
+            "is revoked by filter {number} of \"{by}\"; if it was issued after {time}, try a later filter"
+        ),
     }
 }
 

@@ -6,8 +6,8 @@ use anoncert::load::{Block, Kind};
 use anoncert::roles::PendingRequest;
 use anoncert::store::Accepted;
 use anoncert::{
-    Authority, BatchHeader, Certificate, Crl, Delivery, Error, ExpansionSeed, Message, MessageType,
-    Order, PrivateKey, PublicKey, Role, Schedule, Validity,
+    Authority, BatchHeader, Certificate, Crl, Delivery, Error, ExpansionSeed, Filter, Message,
+    MessageType, Order, PrivateKey, PublicKey, Role, Schedule, Validity,
 };
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -108,6 +108,20 @@ fn crl(crl: &Crl) -> Value {
     })
 }
 
+fn filter(filter: &Filter) -> Value {
+    json!({
+        "sha256": hex::encode(filter.fingerprint()),
+        "issuer": filter.issuer().to_string(),
+        "key_id": hex::encode(filter.key_id()),
+        "this_update": filter.this_update().to_string(),
+        "next_update": filter.next_update().to_string(),
+        "number": filter.number().to_string(),
+        "scope": strings(filter.scope().iter().map(|url| anoncert::escape(url))),
+        "revoked": filter.revoked(),
+        "bytes": filter.as_der().len(),
+    })
+}
+
 fn batch_header(header: BatchHeader) -> Value {
     json!({ "content": header.content.to_string(), "id": header.id.to_string(), "count": header.count })
 }
@@ -180,6 +194,7 @@ pub fn block(block: Block) -> Result<Value> {
     let (kind, facts) = match block.kind() {
         Kind::Certificate => ("certificate", certificate(&block.decode()?)),
         Kind::Crl => ("crl", crl(&block.decode()?)),
+        Kind::Filter => ("filter", filter(&block.decode()?)),
         Kind::PublicKey => ("public-key", key_facts(block.decode(), public_key)?),
         Kind::PrivateKey => ("private-key", key_facts(block.decode(), private_key)?),
         Kind::Seed => {

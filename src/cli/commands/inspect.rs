@@ -12,7 +12,7 @@ use super::describe;
 use crate::io::console::{Format, List, Verdict, complain, name};
 use crate::io::input;
 
-/// Show certificates, CRLs, keys, seeds and messages, in any form; never a secret or a key table
+/// Show certificates, CRLs, filters, keys, seeds and messages, in any form; never a secret or a key table
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

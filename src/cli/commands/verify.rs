@@ -34,7 +34,7 @@ pub struct Verify {
     /// Intermediates that paths may use; repeat for more
     #[arg(long, value_name = "FILE")]
     untrusted: Vec<PathBuf>,
-    /// CRLs; with any, every certificate below the anchor needs a status
+    /// CRLs or revocation filters; with any, every certificate below the anchor needs a status
     #[arg(long, value_name = "FILE")]
     crl: Vec<PathBuf>,
     /// The time to check at [default: now]
@@ -91,7 +91,7 @@ impl Verify {
             verifier = verifier.with_host(host.clone());
         }
         if !self.crl.is_empty() {
-            verifier = verifier.with_crls(input::all_of(&self.crl)?);
+            verifier = input::statuses::add_to(verifier, &self.crl)?;
         }
         Ok(verifier)
     }

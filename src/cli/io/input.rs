@@ -2,6 +2,7 @@
 
 pub mod keys;
 pub mod pins;
+pub mod statuses;
 
 use std::cell::RefCell;
 use std::io::Stdin;
@@ -121,8 +122,13 @@ pub fn all_in<T: Load>(path: &Path, bytes: &[u8]) -> Result<Vec<T>> {
 
 /// All of this type in a file, or in the files of a directory.
 pub fn all<T: Load>(path: &Path) -> Result<Vec<T>> {
+    all_by(path, T::load_all)
+}
+
+/// All that `load` finds in a file, or in the files of a directory.
+fn all_by<T>(path: &Path, load: fn(&[u8]) -> anoncert::Result<Vec<T>>) -> Result<Vec<T>> {
     if !path.is_dir() {
-        return all_in(path, &read(path)?).with_context(|| name(path));
+        return decode(path, &read(path)?, load).with_context(|| name(path));
     }
     let mut found = Vec::new();
     let mut total = 0;
@@ -135,7 +141,7 @@ pub fn all<T: Load>(path: &Path) -> Result<Vec<T>> {
             name(path),
             limits::INPUT_BYTES >> 20
         );
-        match T::load_all(&bytes) {
+        match load(&bytes) {
             Ok(more) => found.extend(more),
             Err(Error::WrongKind { .. }) => {}
             Err(_) if is_unrelated(&bytes) => {}

@@ -83,7 +83,7 @@ impl Search<'_> {
         for hold in &findings.holds {
             let is_outdated = has_expired(hold.crl, time);
             if is_outdated && findings.statements.is_empty() {
-                // It is refused anyway, and the hold may be long over.
+                // No CRL vouches for it, and the hold may be long over.
                 continue;
             }
             let has_lapsed = is_outdated && !active_key_ids.contains(&hold.crl.body().key_id);

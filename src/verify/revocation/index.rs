@@ -41,6 +41,10 @@ impl CrlSet {
         self.by_issuer = OnceLock::new();
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.crls.is_empty()
+    }
+
     pub(super) fn by_issuer(&self) -> &ByName<IssuerCrls> {
         self.by_issuer.get_or_init(|| {
             let mut room = limits::INDEXED_NAME_BYTES;

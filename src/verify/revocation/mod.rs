@@ -3,8 +3,11 @@
 //! Two questions are kept apart. Only the latest current CRL of each scope can vouch for a
 //! certificate, and a CRL of any age can revoke it. So an outdated CRL costs nothing unless it
 //! lists the certificate.
+//!
+//! A filter can vouch for an anonymous certificate too. Neither kind overrules the other's refusal.
 
 mod current;
+mod filters;
 mod holds;
 mod index;
 mod points;
@@ -16,8 +19,9 @@ use super::budget::Cost;
 use super::link::Link;
 use super::path::Search;
 use super::{Reason, Rejection};
-use crate::{Crl, Revocation, RevocationReason};
+use crate::{Crl, Filter, Revocation, RevocationReason};
 use current::{Silence, Statement};
+use filters::FilterSet;
 use index::{CrlSet, IssuerCrls};
 use points::{ALL_REASONS, Cover, Points};
 
@@ -25,6 +29,7 @@ use points::{ALL_REASONS, Cover, Points};
 #[derive(Clone, Default)]
 pub(super) struct Sources {
     crls: Arc<CrlSet>,
+    filters: Arc<FilterSet>,
 }
 
 impl Sources {
@@ -36,7 +41,18 @@ impl Sources {
         self.crls = Arc::default();
         self.add_crls(crls);
     }
+
+    pub(super) fn add_filters(&mut self, filters: impl IntoIterator<Item = Filter>) {
+        Arc::make_mut(&mut self.filters).extend(filters);
+    }
+
+    pub(super) fn replace_filters(&mut self, filters: impl IntoIterator<Item = Filter>) {
+        self.filters = Arc::default();
+        self.add_filters(filters);
+    }
 }
+
+const NO_CRL: &str = "no complete CRL from its issuer was supplied";
 
 /// What one kind of source says about a certificate that it does not revoke.
 enum Status {
@@ -54,7 +70,11 @@ struct Listing<'a> {
 
 impl Listing<'_> {
     fn reject(&self, link: &Link) -> Rejection {
-        link.reject(Reason::Revoked { entry: self.entry.clone(), by: self.crl.issuer().clone() })
+        link.reject(Reason::Revoked {
+            entry: self.entry.clone(),
+            by: self.crl.issuer().clone(),
+            filter: None,
+        })
     }
 }
 
@@ -76,13 +96,23 @@ impl Search<'_> {
         path: &[Link],
         sources: &Sources,
     ) -> Result<(), Rejection> {
-        match self.status_by_crls(path, &sources.crls)? {
-            Status::Good => Ok(()),
-            Status::Unknown(cause) => {
-                let issuer = path[0].certificate.issuer().clone();
-                Err(path[0].reject(Reason::NoStatus { issuer, cause }))
+        // CRLs go first, as their entries tell when and why.
+        let by_crls = if sources.crls.is_empty() {
+            None
+        } else {
+            Some(self.status_by_crls(path, &sources.crls)?)
+        };
+        let by_filters = self.status_by_filters(path, &sources.filters)?;
+        let mut causes = Vec::new();
+        for status in [by_crls, by_filters].into_iter().flatten() {
+            match status {
+                Status::Good => return Ok(()),
+                Status::Unknown(cause) => causes.push(cause),
             }
         }
+        let cause = if causes.is_empty() { NO_CRL.into() } else { causes.join(", and ") };
+        let issuer = path[0].certificate.issuer().clone();
+        Err(path[0].reject(Reason::NoStatus { issuer, cause }))
     }
 
     /// A revocation is an error, as no other source can overrule it.
@@ -109,7 +139,7 @@ impl Search<'_> {
         Ok(match (covered, findings.cause) {
             (ALL_REASONS, _) => Status::Good,
             (0, Some(cause)) => Status::Unknown(cause),
-            (0, None) => Status::Unknown("no complete CRL from its issuer was supplied".into()),
+            (0, None) => Status::Unknown(NO_CRL.into()),
             _ => Status::Unknown("the CRLs cover only some reasons for revocation".into()),
         })
     }

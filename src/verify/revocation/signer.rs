@@ -16,7 +16,7 @@ const NO_USAGE: &str = "is signed by a key whose usage lacks cRLSign";
 impl Search<'_> {
     /// Whether the key of `signer` made the signature on `crl`. Without budget, it did not.
     pub(super) fn is_signed_by(&mut self, crl: &Crl, signer: &Certificate) -> bool {
-        let cost = Cost::signature_by(signer) + Cost::hashing(crl);
+        let cost = Cost::signature_by(signer) + Cost::hashing(crl.as_der());
         self.budget.spend(Cost::glances(1))
             && self.budget.spend_once(signature_task(crl.signed(), signer), cost)
             && self.verifier.check_remembered(crl.signed(), signer).is_ok()

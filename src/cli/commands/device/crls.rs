@@ -10,7 +10,7 @@ use crate::io::input;
 
 #[derive(clap::Args)]
 pub struct CrlOption {
-    /// Pass over the certificates that this CRL revokes; repeat for more
+    /// Pass over the certificates that this CRL or filter revokes; repeat for more
     #[arg(long, value_name = "FILE")]
     crl: Vec<PathBuf>,
 }
@@ -21,6 +21,6 @@ impl CrlOption {
         if self.crl.is_empty() {
             return Ok(None);
         }
-        Ok(Some(device.verifier()?.with_crls(input::all_of(&self.crl)?)))
+        input::statuses::add_to(device.verifier()?, &self.crl).map(Some)
     }
 }
