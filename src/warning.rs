@@ -64,10 +64,18 @@ pub enum Warning {
     ItemsLackCrowd(u64),
     /// This many certificates of a device's running requests are due, and have not come.
     MissingCertificates(u64),
-    /// The CRLs that a device was given say nothing current of its certificates.
+    /// The CRLs or filters that a device was given say nothing current of its certificates.
     NoRevocationStatus,
     /// All certificates of a device that are valid now are revoked.
     AllRevoked,
+    /// The CA has published a filter with this date, which by its clock is still to come.
+    LaterFilter(Time),
+    /// The next filter is due at this time, which is within the last quarter of the present one, or past.
+    FilterDue(Time),
+    /// Something was revoked after the last filter.
+    RevokedSinceFilter,
+    /// The last filter does not know some certificates that begin before it ends, and may refuse a few.
+    IssuedSinceFilter,
 }
 
 impl Warning {
@@ -109,6 +117,10 @@ impl Warning {
             Self::MissingCertificates(_) => "missing-certificates",
             Self::NoRevocationStatus => "no-revocation-status",
             Self::AllRevoked => "all-revoked",
+            Self::LaterFilter(_) => "later-filter",
+            Self::FilterDue(_) => "filter-due",
+            Self::RevokedSinceFilter => "revoked-since-filter",
+            Self::IssuedSinceFilter => "issued-since-filter",
         }
     }
 }
@@ -251,8 +263,25 @@ impl fmt::Display for Warning {
             ),
             Self::NoRevocationStatus => write!(
                 f,
-                "these CRLs give no current status for the device's certificates, so a \
-                 revoked one may be picked; get the CA's latest"
+                "these CRLs or filters give no current status for the device's certificates, \
+                 so a revoked one may be picked; get the CA's latest"
+            ),
+            Self::LaterFilter(time) => write!(
+                f,
+                "an earlier filter is dated {time}, so the clock is wrong now or was then; \
+                 withdraw that filter, which from its date would pass for current, and publish \
+                 a new one"
+            ),
+            Self::FilterDue(time) => {
+                write!(f, "the next filter is due at {time}; run `anoncert ca filter`")
+            }
+            Self::RevokedSinceFilter => {
+                write!(f, "some revocations are in no filter yet; run `anoncert ca filter`")
+            }
+            Self::IssuedSinceFilter => write!(
+                f,
+                "the last filter may refuse 1 in 900 of the certificates issued since; run \
+                 `anoncert ca filter`"
             ),
             Self::AllRevoked => write!(
                 f,

@@ -2,6 +2,8 @@
 //!
 //! `docs/filters.md` and `schemas/AnoncertFilters.asn` define the format.
 
+#[cfg(feature = "store")]
+pub(crate) mod build;
 mod ribbon;
 
 use std::fmt;

@@ -65,7 +65,7 @@ pub enum Error {
     Database(Box<dyn std::error::Error + Send + Sync>),
     /// A CRL would be beyond the [`limits`](crate::limits) of a verifier, and was not published.
     #[error(
-        "a CRL of {entries} certificates is more than `anoncert verify` reads; list only those that start soon, with --horizon{}",
+        "a CRL of {entries} certificates is more than `anoncert verify` reads; publish a filter with `anoncert ca filter`, or list only those that start soon, with --horizon{}",
         if *undated == 0 { String::new() } else { format!(
             ", after dating the {undated} from an earlier release with `anoncert ca policy --earlier-max-validity`"
         ) }
@@ -84,6 +84,26 @@ pub enum Error {
     /// A message or an argument could not be processed, or was refused.
     #[error(transparent)]
     Protocol(#[from] crate::Error),
+    /// A filter would be beyond the [`limits`](crate::limits) of a verifier, and was not published.
+    #[error(
+        "a filter of {entries} certificates is more than `anoncert verify` reads; write it with --der, or change to a new key"
+    )]
+    #[non_exhaustive]
+    FilterTooLarge {
+        /// The number of revoked certificates in it.
+        entries: u64,
+    },
+    /// Something would replace a filter that the CA signed and has no record of.
+    #[error(
+        "this CA signed filter {number} and has no record of it, as after a restore; it refuses {unrevoked} of the certificates on record as unrevoked, and may refuse some that are not on record"
+    )]
+    #[non_exhaustive]
+    NewerFilter {
+        /// The number of that filter.
+        number: u64,
+        /// The unexpired certificates on record that it refuses, and that are not revoked.
+        unrevoked: u64,
+    },
 }
 
 impl Error {
@@ -97,6 +117,8 @@ impl Error {
             Self::NoPassword(_) => "no-password",
             Self::Database(_) => "database",
             Self::CrlTooLarge { .. } => "crl-too-large",
+            Self::FilterTooLarge { .. } => "filter-too-large",
+            Self::NewerFilter { .. } => "newer-filter",
             Self::Workers(_) => "workers",
             Self::InFile { source: error, .. } | Self::Protocol(error) => error.code(),
         }

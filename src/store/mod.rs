@@ -45,8 +45,8 @@ pub mod pipeline;
 pub use batch::Opened;
 pub use batch::{BatchFile, Incoming, Output};
 pub use ca::{
-    CaPolicy, CaSetup, CaStatus, CrlOptions, DeviceRevocation, IssueReport, ListReport, OpenTrace,
-    Revocable, StoredCa,
+    CaPolicy, CaSetup, CaStatus, CrlOptions, DeviceRevocation, FilterOptions, IssueReport,
+    ListReport, OpenTrace, Revocable, StoredCa,
 };
 pub use device::{
     AcceptReport, Cover, DeviceStatus, Held, Missing, RequestProgress, RequestStatus, StoredDevice,

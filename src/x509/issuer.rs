@@ -81,6 +81,9 @@ pub(crate) struct Issuer {
     pub(crate) certificate: Certificate,
     algorithm: Vec<u8>,
     authority_key_id: Extension,
+    /// The identifier of its key that its certificates name.
+    #[cfg(feature = "store")]
+    pub(crate) key_id: Vec<u8>,
     pub(crate) signs_crls: bool,
 }
 
@@ -114,6 +117,8 @@ impl Issuer {
         };
         Ok(Self {
             algorithm: certificate.public_key()?.signs_with()?.identifier()?,
+            #[cfg(feature = "store")]
+            key_id: key_id.as_bytes().to_vec(),
             authority_key_id: extension(
                 false,
                 &AuthorityKeyIdentifier { key_identifier: Some(key_id), ..Default::default() },
@@ -147,6 +152,18 @@ impl Issuer {
         self.attach(body, &self.signer.sign(body, rng)?)
     }
 
+    /// Checks that it may sign a CRL or a filter with this thisUpdate and nextUpdate.
+    pub(crate) fn check_signs_status(&self, updates: [Time; 2]) -> Result<()> {
+        if !self.signs_crls {
+            return Err(unfit(
+                "its key usage lacks cRLSign, so verifiers would refuse its CRLs and filters; have it issued again",
+            ));
+        } else if updates[1] <= updates[0] {
+            return Err(Error::invalid("next update", "it must come after this one"));
+        }
+        Ok(())
+    }
+
     pub(crate) fn crl(
         &self,
         number: &num_bigint::BigUint,
@@ -155,13 +172,7 @@ impl Issuer {
         scope: &[&str],
         rng: &mut dyn CryptoRng,
     ) -> Result<Crl> {
-        if !self.signs_crls {
-            return Err(unfit(
-                "its key usage lacks cRLSign, so verifiers would refuse the CRL; have it issued again",
-            ));
-        } else if updates[1] <= updates[0] {
-            return Err(Error::invalid("next update", "it must come after this one"));
-        }
+        self.check_signs_status(updates)?;
         let number = CrlNumber(Uint::new(&number.to_bytes_be()).map_err(unwritable)?);
         let mut extensions = vec![self.authority_key_id.clone(), extension(false, &number)?];
         extensions.extend((!scope.is_empty()).then(|| profile::crl_scope(scope)).transpose()?);

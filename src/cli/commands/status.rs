@@ -78,6 +78,9 @@ impl Action for CaStatus {
             "\nCRL: {}",
             status.crl_due.map_or("none on record".into(), |due| format!("until {due}"))
         )?;
+        if let Some(due) = status.filter_due {
+            write!(text, "\nFilter: until {due}")?;
+        }
         let mut traces = Vec::new();
         for trace in &status.open_traces {
             let serial = trace.serial.as_ref().map(ToString::to_string);
@@ -94,6 +97,7 @@ impl Action for CaStatus {
         let facts = json!({
             "issued": status.issued, "revoked": status.revoked, "ras": ras, "not_after": end.to_string(),
             "issued_until": shown(status.issued_until), "crl_next_update": shown(status.crl_due), "open_traces": traces,
+            "filter_next_update": shown(status.filter_due),
         });
         self.check.report(party, facts, text, &status.warnings)
     }

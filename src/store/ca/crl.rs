@@ -1,7 +1,7 @@
 //! Publishing CRLs.
 
 use super::policy::UNSCOPED_UNTIL;
-use super::{StoredCa, merge, upgrade};
+use super::{StoredCa, merge, published, upgrade};
 use crate::store::host::warn;
 use crate::store::{Error, Result, database};
 use crate::x509::write::CrlEntries;
@@ -75,7 +75,7 @@ impl StoredCa {
             "UPDATE crls SET written = TRUE, next_update = ?, sha256 = ? WHERE number = ?",
             (crl.next_update().map(Time::unix), crl.fingerprint(), row),
         )?;
-        database::set(&transaction, super::revocations::UNPUBLISHED, None::<bool>)?;
+        published::note_crl(&transaction)?;
         Ok(transaction.commit()?)
     }
 
@@ -101,19 +101,28 @@ impl StoredCa {
         let time = self.host.now();
         let due = time.plus(options.lifetime.into())?;
         let keys = self.keys()?;
-        self.warn_of_later_crl(time)?;
+        let later = published::later_than(&self.database, "crls", time)?;
+        warn(&*self.host, later.map(Warning::LaterCrl));
         warn(&*self.host, self.scope_warning()?);
         let (count, entries) = self.crl_entries(time, options.horizon)?;
         // Taken for good before the CRL exists, so that two never share a number.
         self.database.execute("INSERT INTO crls (this_update) VALUES (?)", [time.unix()])?;
         let row = self.database.last_insert_rowid();
         let number = merge::number_of_row(&self.database, row.unsigned_abs())?;
-        let policy = self.item_policy()?;
-        let scope = if self.unscoped_until()?.is_some() { Vec::new() } else { policy.crl_scope() };
+        let urls = self.scope()?;
+        let scope: Vec<&str> = urls.iter().map(String::as_str).collect();
         match keys.authority.issuer().crl(&number, [time, due], entries, &scope, &mut rand::rng()) {
             Err(crate::Error::Limit { .. }) => Err(self.too_large(count)),
             crl => Ok((row, crl?)),
         }
+    }
+
+    /// The URLs that CRLs and filters are limited to; none if they cover everything.
+    pub(super) fn scope(&self) -> Result<Vec<String>> {
+        if self.unscoped_until()?.is_some() {
+            return Ok(Vec::new());
+        }
+        Ok(self.item_policy()?.crl_scope().into_iter().map(str::to_owned).collect())
     }
 
     /// If unexpired certificates lack the distribution point, the end of the last of them.
@@ -129,13 +138,6 @@ impl StoredCa {
         }
         let lacks_earlier = database::setting(&self.database, merge::LACKS_EARLIER_CRL)?;
         Ok(lacks_earlier.unwrap_or(false).then_some(Warning::VouchesForAll))
-    }
-
-    fn warn_of_later_crl(&self, time: Time) -> Result<()> {
-        let query = "SELECT max(this_update) FROM crls WHERE written AND this_update > ?";
-        let later: Option<i64> = self.database.query_row(query, [time.unix()], |row| row.get(0))?;
-        warn(&*self.host, later.map(Time::from_unix).transpose()?.map(Warning::LaterCrl));
-        Ok(())
     }
 
     /// How many entries there are, and the entries.

@@ -2,6 +2,7 @@
 
 mod crl;
 mod enrol;
+mod filter;
 mod fitness;
 mod issue;
 mod keys;
@@ -10,6 +11,7 @@ mod lists;
 mod merge;
 mod policy;
 mod prune;
+mod published;
 mod renew;
 mod revocations;
 mod revoke;
@@ -21,6 +23,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 pub use crl::CrlOptions;
+pub use filter::FilterOptions;
 pub use issue::IssueReport;
 pub use lists::ListReport;
 pub use policy::CaPolicy;
@@ -106,7 +109,8 @@ impl StoredCa {
             .flatten()
             .try_for_each(|crl| merge::check_own(crl, public.certificate()))?;
         Directory::set_up(path.as_ref(), Party::Ca, &host, |directory, keys| {
-            let mut database = database::create(directory, &[ledger::SCHEMA, registry::SCHEMA])?;
+            let mut database =
+                database::create(directory, &[ledger::SCHEMA, filter::SCHEMA, registry::SCHEMA])?;
             policy.store(&database, grid)?;
             database::set(
                 &database,

@@ -1,10 +1,8 @@
 //! What a CA has done, and what its operator has to do.
 
-use rusqlite::OptionalExtension;
-
-use super::revocations::UNPUBLISHED;
+use super::published::Published;
 use super::{StoredCa, ledger};
-use crate::store::database::{count, setting};
+use crate::store::database::count;
 use crate::store::{Result, notice};
 use crate::{Authority, Certificate, Id, Serial, Time, Warning};
 
@@ -22,6 +20,8 @@ pub struct CaStatus {
     pub ras: Vec<Authority>,
     /// When its last CRL runs out; `None` if it has written none with this database schema.
     pub crl_due: Option<Time>,
+    /// When its last filter runs out; `None` if it has written none.
+    pub filter_due: Option<Time>,
     /// The traces that an RA which is not revoked has yet to answer.
     pub open_traces: Vec<OpenTrace>,
     /// What needs doing.
@@ -51,19 +51,10 @@ impl StoredCa {
         let (issued, end): (i64, Option<i64>) =
             self.database.query_row(totals, [], |row| row.try_into())?;
         let open_traces = self.open_traces()?;
-        let crl = self.last_crl()?;
+        let published = Published::load(&self.database)?;
 
         let mut warnings = notice::of_authorities(&self.public, &ras, now);
-        match crl {
-            Some([made, _]) if made > now => warnings.push(Warning::LaterCrl(made)),
-            Some([made, next]) if notice::is_due(made, next, now) => {
-                warnings.push(Warning::CrlDue(next));
-            }
-            _ => {}
-        }
-        if setting::<bool>(&self.database, UNPUBLISHED)?.is_some() {
-            warnings.push(Warning::UnpublishedRevocations);
-        }
+        warnings.extend(published.warnings(&self.database, now)?);
         if !open_traces.is_empty() {
             warnings.push(Warning::OpenTraces(open_traces.len() as u64));
         }
@@ -74,18 +65,11 @@ impl StoredCa {
             issued_until: end.map(Time::from_unix).transpose()?,
             revoked: count(&self.database, "SELECT count(*) FROM revocations")?,
             ras,
-            crl_due: crl.map(|[_, next]| next),
+            crl_due: published.crl.map(|crl| crl.due),
+            filter_due: published.filter.map(|filter| filter.due),
             open_traces,
             warnings,
         })
-    }
-
-    /// When it was made, and when it runs out.
-    fn last_crl(&self) -> Result<Option<[Time; 2]>> {
-        let query = "SELECT this_update, next_update FROM crls WHERE next_update IS NOT NULL ORDER BY number DESC";
-        let row: Option<(i64, i64)> =
-            self.database.query_row(query, [], |row| row.try_into()).optional()?;
-        row.map(|(made, next)| Ok([Time::from_unix(made)?, Time::from_unix(next)?])).transpose()
     }
 
     fn open_traces(&self) -> Result<Vec<OpenTrace>> {

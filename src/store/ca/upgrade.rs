@@ -53,6 +53,7 @@ pub fn from_schema(database: &Connection, version: i64, public: &Authority) -> R
         database.execute_batch("ALTER TABLE revocations ADD COLUMN announced INTEGER")?;
     }
     database.execute_batch(KEEP_DATES)?;
+    database.execute_batch(super::filter::SCHEMA)?;
     registry::stops::record(database, &AdmissionPolicy::load(database)?)?;
     Ok(())
 }

@@ -7,6 +7,7 @@ use anoncert::{Crl, Time};
 use anyhow::Result;
 use serde_json::json;
 
+use super::filter::{keep_newer_crls, keep_newer_filters};
 use super::revoke::PUBLISH;
 use crate::commands::party::{Action, Party};
 use crate::io::console::{Verdict, counted};
@@ -16,7 +17,7 @@ use crate::values::Span;
 
 /// Write a CRL of all that is revoked
 ///
-/// It never replaces a CRL of this CA that the records lack, even with --force.
+/// It never replaces a CRL or filter of this CA that the records lack, even with --force.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  anoncert ca crl ca --out ca.crl --lifetime 1d --horizon 1w")]
 pub struct Publish {
@@ -40,12 +41,8 @@ impl Action for Publish {
         options.horizon = self.horizon.map(|span| span.0);
         options.der = self.der;
         let mut ca = party.ca()?;
-        let path = &self.out.out;
-        for old in
-            path.is_file().then(|| input::all::<Crl>(path).ok()).flatten().unwrap_or_default()
-        {
-            input::about(path, ca.check_supersedes(&old))?;
-        }
+        keep_newer_crls(&ca, &self.out.out)?;
+        keep_newer_filters(&ca, &self.out.out)?;
         let crl = ca.publish_crl(options, |bytes| self.out.write(bytes, &[]))?;
         let out = self.out.name();
         let entries = crl.entries().len();

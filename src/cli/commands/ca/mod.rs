@@ -2,6 +2,7 @@
 
 mod crl;
 mod enrol;
+mod filter;
 mod issue;
 mod policy;
 mod renew;
@@ -29,6 +30,7 @@ pub enum Command {
     RevokeItems(In<revoke::RevokeItems>),
     CloseTrace(In<revoke::CloseTrace>),
     Crl(In<crl::Publish>),
+    Filter(In<filter::Publish>),
     MergeCrl(In<crl::Merge>),
     Backup(In<super::backup::BackUpCa>),
     Prune(In<super::prune::PruneCa>),
@@ -49,6 +51,7 @@ impl Command {
             Self::RevokeItems(command) => command.run(DATABASE),
             Self::CloseTrace(command) => command.run(DATABASE),
             Self::Crl(command) => command.run(DATABASE),
+            Self::Filter(command) => command.run(DATABASE),
             Self::MergeCrl(command) => command.run(DATABASE),
             Self::Renew(command) => command.run(DATABASE),
             Self::Backup(command) => command.run(DATABASE),

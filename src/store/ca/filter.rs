@@ -1,0 +1,213 @@
+//! Publishing revocation filters.
+
+use std::sync::{Arc, PoisonError};
+
+use rusqlite::Connection;
+
+use super::keys::Keys;
+use super::{StoredCa, published};
+use crate::filter::build::{self, Heading, Serials};
+use crate::store::database::{self, count, set, setting};
+use crate::store::host::warn;
+use crate::store::{Error, Result};
+use crate::{Filter, Serial, Time, Warning, limits};
+
+pub const SCHEMA: &str = include_str!("filters.sql");
+
+/// The highest number of a filter that the records lack, and that later ones must pass.
+const SUPERSEDED: &str = "superseded_filter";
+
+/// How long a filter lasts, and how it is encoded.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct FilterOptions {
+    /// Seconds until the next filter is due.
+    pub lifetime: u32,
+    /// Whether it is published as DER, and not as PEM.
+    pub der: bool,
+}
+
+/// One week, as PEM.
+impl Default for FilterOptions {
+    fn default() -> Self {
+        Self { lifetime: 7 * 24 * 3600, der: false }
+    }
+}
+
+/// The records of certificates that have not ended by `time`.
+///
+/// A filter holds only from its own date, so no clock error lets one of the others be valid under
+/// it. And to refuse them would link a revoked device's past.
+struct Unexpired<'a> {
+    database: &'a Connection,
+    time: Time,
+}
+
+impl Unexpired<'_> {
+    fn scan(&self, table: &str, each: &mut dyn FnMut(&[u8])) -> Result<()> {
+        let query = format!("SELECT serial FROM {table} WHERE not_after >= ?");
+        let mut query = self.database.prepare(&query)?;
+        let mut rows = query.query([self.time.unix()])?;
+        while let Some(row) = rows.next()? {
+            each(row.get_ref(0)?.as_blob().map_err(rusqlite::Error::from)?);
+        }
+        Ok(())
+    }
+}
+
+impl Serials for Unexpired<'_> {
+    type Error = Error;
+
+    fn revoked(&self, each: &mut dyn FnMut(&[u8])) -> Result<()> {
+        self.scan("revocations", each)
+    }
+
+    fn issued(&self, each: &mut dyn FnMut(&[u8])) -> Result<()> {
+        self.scan("certificates", each)
+    }
+
+    /// This spares a second pass over the largest table. Pruning takes mostly the lowest numbers.
+    fn most_issued(&self) -> Result<u64> {
+        let first = "SELECT number FROM certificates WHERE item IS NOT NULL AND not_after >= ?
+                     ORDER BY number LIMIT 1";
+        let span =
+            format!("SELECT coalesce((SELECT max(number) FROM certificates) - ({first}) + 1, 0)");
+        let span: i64 = self.database.query_row(&span, [self.time.unix()], |row| row.get(0))?;
+        Ok(span.unsigned_abs())
+    }
+}
+
+/// A filter with a number, and the records as they stood when it got it.
+///
+/// It borrows nothing of the CA, which can go on issuing and revoking while it is built.
+pub(in crate::store) struct FilterDraft {
+    /// Within a read transaction.
+    snapshot: Connection,
+    keys: Arc<Keys>,
+    heading: Heading,
+}
+
+impl FilterDraft {
+    pub(in crate::store) fn build(self) -> Result<Filter> {
+        let serials = Unexpired { database: &self.snapshot, time: self.heading.this_update };
+        build::build(self.keys.authority.issuer(), &self.heading, &serials, &mut rand::rng())
+    }
+}
+
+impl StoredCa {
+    /// Signs a [`Filter`] of what is revoked, and has `publish` store its encoding.
+    ///
+    /// It reads one snapshot of the records, and holds no write transaction while it builds.
+    /// Its number is above all earlier ones, and no less than the time in Unix seconds, so that it
+    /// also passes those that a restore has forgotten.
+    pub fn publish_filter<E: From<Error>>(
+        &mut self,
+        options: FilterOptions,
+        publish: impl FnOnce(&[u8]) -> Result<(), E>,
+    ) -> Result<Filter, E> {
+        let filter = self.begin_filter(options)?.build()?;
+        self.finish_filter(&filter, options, publish)?;
+        Ok(filter)
+    }
+
+    /// Takes the next number and a snapshot together, so that a higher number never knows less.
+    pub(in crate::store) fn begin_filter(&mut self, options: FilterOptions) -> Result<FilterDraft> {
+        let this_update = self.host.now();
+        let next_update = this_update.plus(options.lifetime.into())?;
+        let keys = self.keys()?;
+        keys.authority.issuer().check_signs_status([this_update, next_update])?;
+        let later = published::later_than(&self.database, "filters", this_update)?;
+        warn(&*self.host, later.map(Warning::LaterFilter));
+        warn(&*self.host, self.scope_warning()?);
+        let scope = self.scope()?;
+
+        let transaction = self.database.transaction()?;
+        let last = count(&transaction, "SELECT coalesce(max(number), 0) FROM filters")? as i64;
+        let superseded = setting(&transaction, SUPERSEDED)?.unwrap_or(0);
+        let number = this_update.unix().max(last.max(superseded).saturating_add(1));
+        transaction.execute(
+            "INSERT INTO filters (number, this_update, next_update, round, certificate)
+             SELECT ?, ?, ?, ?, coalesce(max(number), 0) FROM certificates",
+            (number, this_update.unix(), next_update.unix(), published::close_round(&transaction)?),
+        )?;
+        transaction.commit()?;
+
+        let reader = database::reader(&self.directory)?;
+        let snapshot = reader.into_inner().unwrap_or_else(PoisonError::into_inner);
+        // A transaction's snapshot is that of its first read.
+        snapshot.execute_batch("BEGIN")?;
+        count(&snapshot, "SELECT count(*) FROM settings")?;
+        let heading = Heading { number: number.unsigned_abs(), this_update, next_update, scope };
+        Ok(FilterDraft { snapshot, keys, heading })
+    }
+
+    /// Has `publish` store what a draft built, and records that.
+    pub(in crate::store) fn finish_filter<E: From<Error>>(
+        &mut self,
+        filter: &Filter,
+        options: FilterOptions,
+        publish: impl FnOnce(&[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let pem = (!options.der).then(|| filter.to_pem());
+        let encoding = pem.as_ref().map_or(filter.as_der(), String::as_bytes);
+        if encoding.len() > limits::INPUT_BYTES {
+            return Err(Error::FilterTooLarge { entries: filter.revoked() }.into());
+        }
+        let record = |is_written: bool| {
+            let update = "UPDATE filters SET sha256 = ?, written = ? WHERE number = ?";
+            let row = (filter.fingerprint(), is_written, filter.number() as i64);
+            self.database.execute(update, row).map_err(Error::from)
+        };
+        // The hash goes first, so that after a crash the file is still known as our own.
+        record(false)?;
+        publish(encoding)?;
+        record(true)?;
+        Ok(())
+    }
+
+    /// Whether this CA signed `filter`, and has no record of it.
+    fn has_forgotten(&self, filter: &Filter) -> Result<bool> {
+        let mut on_record = self.database.prepare("SELECT 1 FROM filters WHERE sha256 = ?")?;
+        let own = self.public.certificate();
+        Ok(!on_record.exists([filter.fingerprint()])?
+            && filter.issuer().matches(own.subject())
+            && filter.check_signature(own.public_key()?).is_ok())
+    }
+
+    /// Fails if `old` is this CA's and its records lack it, as after a restore.
+    ///
+    /// Call it before anything replaces `old`. No serial can be read out of a filter, so after a
+    /// failure repeat the lost revocations, and then [supersede](Self::supersede_filter) it.
+    pub fn check_supersedes_filter(&self, old: &Filter) -> Result<()> {
+        if !self.has_forgotten(old)? {
+            return Ok(());
+        }
+        let mut refused = Vec::new();
+        let time = self.host.now().max(old.this_update());
+        Unexpired { database: &self.database, time }.issued(&mut |serial| {
+            let serial = Serial::from_bytes(serial);
+            if old.refuses(&serial) {
+                refused.push(serial);
+            }
+        })?;
+        let mut revoked = self.database.prepare("SELECT 1 FROM revocations WHERE serial = ?")?;
+        let mut unrevoked = 0;
+        for serial in refused {
+            unrevoked += u64::from(!revoked.exists([serial.as_bytes()])?);
+        }
+        Err(Error::NewerFilter { number: old.number(), unrevoked })
+    }
+
+    /// Numbers later filters above `old`, if that is this CA's. What only `old` revoked is lost.
+    pub fn supersede_filter(&mut self, old: &Filter) -> Result<()> {
+        if !self.has_forgotten(old)? {
+            return Ok(());
+        }
+        let Ok(number) = i64::try_from(old.number()) else {
+            let cause = "it is too high to go on from; withdraw that filter";
+            return Err(crate::Error::invalid("filter number", cause).into());
+        };
+        let earlier = setting(&self.database, SUPERSEDED)?.unwrap_or(0);
+        set(&self.database, SUPERSEDED, Some(number.max(earlier)))
+    }
+}
