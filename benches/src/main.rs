@@ -2,6 +2,7 @@
 
 mod capacity;
 mod commands;
+mod filter;
 mod fleet;
 mod lattice;
 mod m4ri;
@@ -14,20 +15,21 @@ use anyhow::{Result, ensure};
 
 type Group = (&'static str, fn() -> Result<()>);
 
-const GROUPS: [Group; 6] = [
+const GROUPS: [Group; 7] = [
     ("operations", operations::run),
     ("lattice", lattice::run),
     ("parties", commands::parties),
     ("commands", commands::run),
     ("capacity", capacity::run),
     ("fleet", fleet::run),
+    ("filter", filter::run),
 ];
 
 fn main() -> Result<()> {
     let wanted: Vec<String> = std::env::args().skip(1).collect();
     ensure!(
         wanted.iter().all(|name| GROUPS.iter().any(|group| group.0 == name)),
-        "the groups are operations, lattice, parties, commands, capacity and fleet"
+        "the groups are operations, lattice, parties, commands, capacity, fleet and filter"
     );
     let cpu = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = cpu
