@@ -96,23 +96,33 @@ impl Operator {
                 requests.retain(|request| request.waits_for == Some(Wait::Permission));
                 self.send_again(&requests);
             }
-            (Party::Ra, "items-lack-crowd") => {
-                let mut lower = self.ra_policy.clone();
-                lower.min_devices = None;
-                self.parties.ra().set_policy(&lower).unwrap();
-                self.batch();
-                self.parties.ra().set_policy(&self.ra_policy).unwrap();
-                self.carry_all();
-            }
+            (Party::Ra, "items-lack-crowd") => self.batch_without_crowds(),
             (Party::Ra, "lost-items" | "missed-items") => {
                 self.parties.ra().acknowledge_losses().unwrap();
             }
-            (Party::Car(car), "missing-certificates") => self.fetch_deliveries(car),
+            (Party::Car(car), "missing-certificates") => {
+                self.fetch_deliveries(car);
+                // A later period can go out before one that lacks a crowd. `ra list` shows that.
+                let requests = self.requests_of(car);
+                if requests.iter().any(|request| request.waits_for == Some(Wait::Crowd)) {
+                    self.batch_without_crowds();
+                }
+            }
             (Party::Car(car), "uncovered" | "requests-end" | "all-revoked") => {
                 self.restore_cover(car, code);
             }
             _ => panic!("the simulation knows no advice for {code} at {party:?}"),
         }
+    }
+
+    /// Lowers `--min-devices` for one batch.
+    fn batch_without_crowds(&mut self) {
+        let mut lower = self.ra_policy.clone();
+        lower.min_devices = None;
+        self.parties.ra().set_policy(&lower).unwrap();
+        self.batch();
+        self.parties.ra().set_policy(&self.ra_policy).unwrap();
+        self.carry_all();
     }
 
     /// Has the RA answer each open trace, and closes those that it cannot.
