@@ -1,4 +1,4 @@
-"""A second implementation of p256, p256-mlkem and lattice-44, from schemas/ and docs/formats.md alone.
+"""A second implementation of p256, p256-mlkem, lattice-44 and filters, from schemas/, docs/formats.md and docs/filters.md alone.
 
 It runs their cases in testdata/manifest.json, and follows each suite from the request to the device's key.
 It is a check of the docs: it is not constant time, and does not validate paths in general.
@@ -8,7 +8,7 @@ import base64
 import hmac
 import json
 from datetime import UTC, datetime
-from hashlib import sha3_256, sha256, shake_256
+from hashlib import sha3_256, sha256, sha512, shake_256
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ from kyber_py.ml_kem import ML_KEM_768 as KEM  # type: ignore[import-untyped]
 DATA = Path(__file__).resolve().parent.parent / "testdata"
 SPEC = asn1tools.compile_files([str(path) for path in sorted((DATA.parent / "schemas").glob("*.asn"))], "der")
 ARC = "1.2.840.113556.1.8000.2554.45229.54229.62211.19714.38602.10492794.13002143"
-REQUEST, ITEM, REPLY, SEALED_DELIVERY = (f"{ARC}.3.{number}" for number in (1, 2, 3, 13))
+REQUEST, ITEM, REPLY, SEALED_DELIVERY, FILTER = (f"{ARC}.3.{number}" for number in (1, 2, 3, 13, 17))
 LATTICE, WIDE, HYBRID = (f"{ARC}.1.{number}" for number in (3, 4, 5))
 DSA_RHO, KEM_RHO = (sha256(f"anoncert lattice-44 {half} matrix".encode()).digest() for half in ("signing", "sealing"))
 DSA_Q, KEM_Q = 8380417, 3329
@@ -340,6 +340,81 @@ class Parties:
         return butterfly
 
 
+def column_bytes(ribbon: Any) -> int:
+    return 8 * ((int(ribbon["slots"]) + 63) // 64 + 7)
+
+
+def read_filter(der: bytes) -> Any:
+    frame = decode("Filter", der)
+    require(frame["type"] == FILTER, "another type")
+    content = frame["body"]["content"]
+    require(content["nextUpdate"] > content["thisUpdate"], "it does not end after it begins")
+    for part in content["parts"]:
+        for ribbon in part.values():
+            require((ribbon["columns"] == 0) == (ribbon["slots"] == 0), "columns without slots, or slots without columns")
+            require(len(ribbon["bits"]) == ribbon["columns"] * column_bytes(ribbon), "a ribbon has another size")
+    return frame["body"]
+
+
+def refuses(content: Any, serial: int) -> bool:
+    digest = sha512(content["salt"] + serial.to_bytes(serial.bit_length() // 8 + 1)).digest()
+    a = int.from_bytes(digest[:56], "little") | 1
+    x = int.from_bytes(digest[56:60], "little")
+    y = int.from_bytes(digest[60:], "little")
+
+    def holds(ribbon: Any) -> bool:
+        size = column_bytes(ribbon)
+        columns = [int.from_bytes(ribbon["bits"][at : at + size], "little") for at in range(0, len(ribbon["bits"]), size)]
+        start = x * ribbon["slots"] >> 32
+        return ribbon["slots"] > 0 and all((z >> start & a).bit_count() % 2 == 0 for z in columns)
+
+    return all(map(holds, content["parts"][y * len(content["parts"]) >> 32].values()))
+
+
+def gives_status(signed: Any, parties: Parties, der: bytes) -> bool:
+    """Whether a sound filter speaks of an anonymous certificate. Names and URLs are compared exactly here."""
+    content = signed["content"]
+    extensions = parties.certificate(der).extensions
+    root = x509.load_der_x509_certificate(read(parties.folder / "ca/ca.pem"))
+    key_ids = [extensions.get_extension_for_class(x509.AuthorityKeyIdentifier).value.key_identifier, root.extensions.get_extension_for_class(x509.SubjectKeyIdentifier).value.digest]
+    points = [point for one in extensions if isinstance(one.value, x509.CRLDistributionPoints) for point in one.value]
+    urls = [name.value for point in points for name in point.full_name or []]
+    try:
+        verify(parties.signing_key("ca"), signature_input(FILTER, "FilterContent", content), signed["signature"])
+    except InvalidSignature:
+        return False
+    return bool(
+        content["issuer"] == SPEC.decode("Certificate", der)["body"]["issuer"]
+        and content["keyId"] in key_ids
+        and root.extensions.get_extension_for_class(x509.KeyUsage).value.crl_sign
+        and content["thisUpdate"].replace(tzinfo=UTC) <= parties.time <= content["nextUpdate"].replace(tzinfo=UTC)
+        and (not content["scope"] or any(url in content["scope"] for url in urls))
+    )
+
+
+def filter_verdict(manifest: Any, case: Any) -> str:
+    try:
+        signed = read_filter(case_bytes(case))
+    except REFUSALS:
+        return "damaged"
+    if "serials" in case:
+        refused = [serial for serial in range(1, case["serials"]["issued"] + 1) if refuses(signed["content"], serial)]
+        require(refused == list(range(1, case["serials"]["revoked"] + 1)), "the filter is not exact")
+    parties = Parties(DATA / manifest["suites"][case["suite"]], datetime.fromisoformat(case.get("time", manifest["time"])))
+    der = read(DATA / case["certificate"])
+    if not gives_status(signed, parties, der):
+        return "no-status"
+    return "revoked" if refuses(signed["content"], parties.certificate(der).serial_number) else "valid"
+
+
+def run_filters(manifest: Any) -> int:
+    for case in manifest["filters"]:
+        expected = case.get("code", "valid")
+        found = filter_verdict(manifest, case)
+        require(found == (expected if expected in ("valid", "revoked", "no-status") else "damaged"), f"filter ({case['reason']}): {found}")
+    return len(manifest["filters"])
+
+
 def case_bytes(case: Any) -> bytes:
     data = bytearray(read(DATA / case["file"])[slice(*case.get("range", [None]))])
     for edit in reversed(case.get("edits", [])):
@@ -371,3 +446,4 @@ if __name__ == "__main__":
     for name in ("p256", "p256-mlkem", "lattice-44"):
         count = run_suite(json.loads((DATA / "manifest.json").read_text()), name)
         print(f"kit: {name}: {count} cases, and the request leads to the device's key")
+    print(f"kit: filters: {run_filters(json.loads((DATA / 'manifest.json').read_text()))} cases")

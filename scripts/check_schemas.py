@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from common import objects, schemas
+from common import ROOT, objects, schemas
 
 ARC = "1.2.840.113556.1.8000.2554.45229.54229.62211.19714.38602.10492794.13002143"
 MESSAGES = "Request Item Reply Denial Delivery BatchHeader Authority Application Trace Revocation SealedData PendingRequest SealedDelivery".split()
@@ -28,6 +28,7 @@ TYPES = [
     (r"\.key(\.der)?$|/keys/", "PrivateKeyInfo"),
     (r"butterfly\.pub$|\.pub\.der$", "SubjectPublicKeyInfo"),
     (r"/messages/|/requests/|\.pub$|application\.pem$", "Message"),
+    (r"\.filter$", "Filter"),
     (r"\.crl$", "CertificateList"),
     (r"\.pem$", "Certificate"),
 ]
@@ -88,6 +89,8 @@ class Checker:
 def main(folders: list[Path]) -> None:
     checker = Checker()
     files = sorted(path for folder in folders for path in folder.rglob("*") if path.is_file())
+    # The runs of the three parties publish no filter.
+    files.append(ROOT / "testdata/kit/p256.filter")
     for path in files:
         try:
             checker.check_file(path)

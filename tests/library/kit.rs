@@ -8,7 +8,8 @@ use anoncert::roles::{
 };
 use anoncert::verify::Verifier;
 use anoncert::{
-    Certificate, Delivery, Error, ExpansionSeed, Message, PrivateKey, PublicKey, Result, Time,
+    Certificate, Delivery, Error, ExpansionSeed, Filter, Message, PrivateKey, PublicKey, Result,
+    Time,
 };
 use serde_json::Value;
 
@@ -79,6 +80,33 @@ fn refusal(kind: &str, folder: &str, der: &[u8], now: Time) -> Option<&'static s
         _ => Message::from_der(der).and_then(|message| take_message(kind, folder, &message, now)),
     };
     outcome.as_ref().err().map(Error::code)
+}
+
+#[test]
+fn each_filter_of_the_manifest_gives_its_verdict() {
+    let manifest: Value = serde_json::from_slice(&read("manifest.json")).unwrap();
+    let cases = manifest["filters"].as_array().unwrap();
+    assert!(cases.len() > 10);
+    for case in cases {
+        let now = time(case.get("time").unwrap_or(&manifest["time"]).as_str().unwrap());
+        let folder = manifest["suites"][case["suite"].as_str().unwrap()].as_str().unwrap();
+        let verifier = Verifier::new([load(&format!("{folder}/ca/ca.pem"))]);
+        let certificate = load(case["certificate"].as_str().unwrap());
+        let found = match Filter::from_der(&bytes_of(case)) {
+            Ok(filter) => {
+                if let Some(serials) = case.get("serials") {
+                    let last = |field: &str| serials[field].as_u64().unwrap();
+                    let refused = (1..=last("issued")).filter(|&one| filter.refuses(&one.into()));
+                    assert!(refused.eq(1..=last("revoked")));
+                }
+                let verdict = verifier.with_filters([filter]).verify(&certificate, now);
+                verdict.err().map(|rejection| rejection.reason().code())
+            }
+            Err(error) => Some(error.code()),
+        };
+        assert_eq!(found, case["code"].as_str(), "{}", case["reason"]);
+        assert_eq!(case["accept"], found.is_none());
+    }
 }
 
 #[test]
