@@ -152,7 +152,7 @@ impl Verifier {
     /// clones keep the filters that they had.
     ///
     /// A status is demanded from then on, even if `filters` is empty. Nothing checks that the new
-    /// filters are the later ones; `examples/refresh.rs` shows how to.
+    /// filters are the later ones; `examples/refresh.rs` keeps the previous one for that.
     pub fn replace_filters(&mut self, filters: impl IntoIterator<Item = Filter>) {
         self.revocation.get_or_insert_default().replace_filters(filters);
     }
