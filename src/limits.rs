@@ -51,3 +51,9 @@ pub const KEY_BYTES: usize = 4 << 20;
 pub const KEYS: usize = 100;
 /// Encrypted keys in one input that a password is tried on.
 pub const ENCRYPTED_KEYS: usize = 16;
+/// Items in one pack.
+pub const PACK_ITEMS: usize = 256;
+/// Bytes in one pack of items.
+pub const PACK_BYTES: usize = 4 << 20;
+/// Bytes in one pack of answers.
+pub const ANSWER_PACK_BYTES: usize = 16 << 20;

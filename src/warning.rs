@@ -76,6 +76,10 @@ pub enum Warning {
     RevokedSinceFilter,
     /// The last filter does not know some certificates that begin before it ends, and may refuse a few.
     IssuedSinceFilter,
+    /// An authority's sealing key would not withstand a quantum computer, which the suite is meant to.
+    ClassicalSealing,
+    /// The clock has jumped since this time, so nothing is pruned by itself.
+    ClockJumped(Time),
 }
 
 impl Warning {
@@ -121,6 +125,8 @@ impl Warning {
             Self::FilterDue(_) => "filter-due",
             Self::RevokedSinceFilter => "revoked-since-filter",
             Self::IssuedSinceFilter => "issued-since-filter",
+            Self::ClassicalSealing => "classical-sealing",
+            Self::ClockJumped(_) => "clock-jumped",
         }
     }
 }
@@ -282,6 +288,16 @@ impl fmt::Display for Warning {
                 f,
                 "the last filter may refuse 1 in 900 of the certificates issued since; run \
                  `anoncert ca filter`"
+            ),
+            Self::ClassicalSealing => write!(
+                f,
+                "an authority's sealing key is not X-Wing, so a quantum computer could open \
+                 requests or items that were kept, and link p256-mlkem certificates"
+            ),
+            Self::ClockJumped(time) => write!(
+                f,
+                "the clock has jumped since {time}, so pruning is held back; set it right, or \
+                 if it is right, run `prune` by hand"
             ),
             Self::AllRevoked => write!(
                 f,
