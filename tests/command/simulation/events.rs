@@ -170,28 +170,35 @@ impl Operator {
             self.note("Nobody runs the weekly round");
             return;
         }
-        self.step("ra batch", |operator, _| operator.batch());
-        self.step("ca issue", Self::issue);
-        self.step("ra route", Self::route);
+        self.with_unreliable_clock("ra batch", Self::batch);
+        self.take_files("ca issue", Self::issue);
+        self.take_files("ra route", Self::route);
         for car in 0..self.cars.len() {
-            self.step(&format!("car {car} accepts"), |operator, fate| operator.collect(car, fate));
+            self.take_files(&format!("car {car} accepts"), |operator, fate| {
+                operator.collect(car, fate)
+            });
         }
         if self.rng.random_ratio(1, 2) {
-            self.step("ca crl", |operator, _| operator.publish_crl());
+            self.with_unreliable_clock("ca crl", Self::publish_crl);
         }
     }
 
-    /// Runs one step with a random fate for the files that it takes, and now and then a wrong clock.
-    fn step(&mut self, name: &str, action: impl FnOnce(&mut Self, Fate)) {
+    /// Runs a step with a random fate for the files that it takes.
+    fn take_files(&mut self, name: &str, step: impl FnOnce(&mut Self, Fate)) {
         let fate = Fate::draw(&mut self.rng);
+        if fate != Fate::Arrives {
+            self.note(format!("{name}: {fate:?}"));
+        }
+        self.with_unreliable_clock(name, |operator| step(operator, fate));
+    }
+
+    fn with_unreliable_clock(&mut self, name: &str, step: impl FnOnce(&mut Self)) {
         if self.rng.random_ratio(1, 40) {
-            self.parties.clock_error = self.rng.random_range(-WORST_CLOCK..=WORST_CLOCK);
+            let error = self.rng.random_range(-WORST_CLOCK..=WORST_CLOCK);
+            self.note(format!("{name}: the clock is off by {} hours", error / 3600));
+            self.parties.clock_error = error;
         }
-        let error = self.parties.clock_error;
-        if fate != Fate::Arrives || error != 0 {
-            self.note(format!("{name}: {fate:?}, with the clock off by {} hours", error / 3600));
-        }
-        action(self, fate);
+        step(self);
         self.parties.clock_error = 0;
     }
 
