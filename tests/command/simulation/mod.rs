@@ -9,9 +9,9 @@
 mod advice;
 mod events;
 mod factory;
-mod invariants;
+pub mod invariants;
 mod operator;
-mod parties;
+pub mod parties;
 mod recovery;
 mod sanctions;
 mod transit;
