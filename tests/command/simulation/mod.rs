@@ -28,7 +28,8 @@ use self::operator::Operator;
 use self::parties::{DAY, WEEK};
 
 const QUICK_SEEDS: Range<u64> = 0..3;
-const QUICK_WEEKS: i64 = 52;
+/// Long enough for the first requests to run out, and for the CA to need renewing.
+const QUICK_WEEKS: i64 = 40;
 /// Well within the 90 days' notice of the CA's end, after which nothing mends a period that was cut.
 const LONGEST_NEGLECT: i64 = 7 * WEEK;
 
