@@ -9,6 +9,7 @@ mod composite;
 mod constraints;
 mod damage;
 mod demands;
+mod filters;
 mod foreign;
 mod formats;
 mod forms;
