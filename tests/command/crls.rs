@@ -1,5 +1,7 @@
 //! What a CRL lists, whatever the clock did.
 
+mod filters;
+
 use crate::fleet::Fleet;
 
 /// Car 0 is revoked in the first of its eight weeks, which begin on 2100-01-04. Car 1 is not.
@@ -99,7 +101,8 @@ fn a_crl_that_verify_could_not_read_is_refused() {
         let add = "WITH RECURSIVE n(i) AS (SELECT ?1 UNION ALL SELECT i + 1 FROM n WHERE i < ?2)
             INSERT INTO revocations SELECT CAST(printf('%016d', i) AS BLOB), 0, 'superseded', 4200000000, 4300000000, NULL, NULL FROM n";
         database.execute(add, (first, last)).unwrap();
-        fleet.run(&format!("ca crl ca {form} --out ca.crl")).exits(2).says("with --horizon");
+        let refusal = fleet.run(&format!("ca crl ca {form} --out ca.crl")).exits(2);
+        refusal.says("with --horizon").says("`anoncert ca filter`");
     }
     assert_eq!(fleet.read("ca.crl"), before);
     assert_eq!(fleet.json("ca crl ca --horizon 1w --out ca.crl")["entries"], 4);

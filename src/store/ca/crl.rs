@@ -1,5 +1,7 @@
 //! Publishing CRLs.
 
+use rusqlite::{Connection, TransactionBehavior};
+
 use super::policy::UNSCOPED_UNTIL;
 use super::{StoredCa, merge, published, upgrade};
 use crate::store::host::warn;
@@ -42,6 +44,16 @@ impl Default for CrlOptions {
     }
 }
 
+/// What to record of a CRL once it is published. Others may have revoked more by then.
+struct Receipt {
+    /// Its row in the table `crls`.
+    row: i64,
+    /// The last round of revocations that it has.
+    round: i64,
+    /// The serials that no CRL has listed before it.
+    new: Vec<Vec<u8>>,
+}
+
 impl StoredCa {
     /// Signs a CRL of what is revoked, and has `publish` store its encoding.
     ///
@@ -51,31 +63,29 @@ impl StoredCa {
         options: CrlOptions,
         publish: impl FnOnce(&[u8]) -> Result<(), E>,
     ) -> Result<Crl, E> {
-        let (row, crl) = self.sign_crl(options)?;
+        let (receipt, crl) = self.sign_crl(options)?;
         let pem = (!options.der).then(|| crl.to_pem());
         let encoding = pem.as_ref().map_or(crl.as_der(), String::as_bytes);
         if encoding.len() > limits::INPUT_BYTES {
             return Err(self.too_large(crl.entries().len() as u64).into());
         }
         publish(encoding)?;
-        self.record_published(row, &crl, options.horizon)?;
+        self.record_published(&receipt, &crl)?;
         Ok(crl)
     }
 
-    fn record_published(&mut self, row: i64, crl: &Crl, horizon: Option<u32>) -> Result<()> {
-        let transaction = self.database.transaction()?;
-        let listed = listed(horizon);
-        transaction.execute(
-            &format!(
-                "UPDATE revocations SET announced = ?1 WHERE announced IS NULL AND ({listed})"
-            ),
-            [crl.this_update().unix()],
-        )?;
+    fn record_published(&mut self, receipt: &Receipt, crl: &Crl) -> Result<()> {
+        let transaction =
+            self.database.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let date = "UPDATE revocations SET announced = ? WHERE serial = ? AND announced IS NULL";
+        for serial in &receipt.new {
+            transaction.prepare_cached(date)?.execute((crl.this_update().unix(), serial))?;
+        }
         transaction.execute(
             "UPDATE crls SET written = TRUE, next_update = ?, sha256 = ? WHERE number = ?",
-            (crl.next_update().map(Time::unix), crl.fingerprint(), row),
+            (crl.next_update().map(Time::unix), crl.fingerprint(), receipt.row),
         )?;
-        published::note_crl(&transaction)?;
+        published::note_crl(&transaction, receipt.round)?;
         Ok(transaction.commit()?)
     }
 
@@ -91,8 +101,8 @@ impl StoredCa {
         Ok(transaction.commit()?)
     }
 
-    /// Signs the next CRL. Gives its row in the table `crls`, and the CRL.
-    fn sign_crl(&mut self, options: CrlOptions) -> Result<(i64, Crl)> {
+    /// Signs the next CRL, from one snapshot of the records.
+    fn sign_crl(&mut self, options: CrlOptions) -> Result<(Receipt, Crl)> {
         if options.horizon.is_some_and(|horizon| horizon < options.lifetime) {
             let cause = "it is shorter than the CRL's lifetime, so a revoked certificate could \
                          become valid unlisted; raise it, or lower --lifetime";
@@ -104,16 +114,20 @@ impl StoredCa {
         let later = published::later_than(&self.database, "crls", time)?;
         warn(&*self.host, later.map(Warning::LaterCrl));
         warn(&*self.host, self.scope_warning()?);
-        let (count, entries) = self.crl_entries(time, options.horizon)?;
         // Taken for good before the CRL exists, so that two never share a number.
-        self.database.execute("INSERT INTO crls (this_update) VALUES (?)", [time.unix()])?;
-        let row = self.database.last_insert_rowid();
-        let number = merge::number_of_row(&self.database, row.unsigned_abs())?;
+        let ((number, mut receipt), snapshot) = self.begin_publication(|database, round| {
+            database.execute("INSERT INTO crls (this_update) VALUES (?)", [time.unix()])?;
+            let row = database.last_insert_rowid();
+            let number = merge::number_of_row(database, row.unsigned_abs())?;
+            Ok((number, Receipt { row, round, new: Vec::new() }))
+        })?;
+        let (count, entries) = self.crl_entries(&snapshot, time, options.horizon, &mut receipt)?;
+        drop(snapshot);
         let urls = self.scope()?;
         let scope: Vec<&str> = urls.iter().map(String::as_str).collect();
         match keys.authority.issuer().crl(&number, [time, due], entries, &scope, &mut rand::rng()) {
             Err(crate::Error::Limit { .. }) => Err(self.too_large(count)),
-            crl => Ok((row, crl?)),
+            crl => Ok((receipt, crl?)),
         }
     }
 
@@ -140,27 +154,36 @@ impl StoredCa {
         Ok(lacks_earlier.unwrap_or(false).then_some(Warning::VouchesForAll))
     }
 
-    /// How many entries there are, and the entries.
-    fn crl_entries(&self, time: Time, horizon: Option<u32>) -> Result<(u64, CrlEntries)> {
+    /// How many entries there are, and the entries. Those that are new go into `receipt`.
+    fn crl_entries(
+        &self,
+        snapshot: &Connection,
+        time: Time,
+        horizon: Option<u32>,
+        receipt: &mut Receipt,
+    ) -> Result<(u64, CrlEntries)> {
         let listed = listed(horizon);
         let counting = format!("SELECT count(*) FROM revocations WHERE {listed}");
-        let count: i64 = self.database.query_row(&counting, [time.unix()], |row| row.get(0))?;
+        let count: i64 = snapshot.query_row(&counting, [time.unix()], |row| row.get(0))?;
         if count > limits::CRL_ENTRIES as i64 {
             return Err(self.too_large(count.unsigned_abs()));
         }
         // Some verifiers take a revocation that is dated after the present for none.
-        let mut query = self.database.prepare(&format!(
-            "SELECT serial, min(coalesce(announced, ?1), ?1), reason FROM revocations
+        let mut query = snapshot.prepare(&format!(
+            "SELECT serial, min(coalesce(announced, ?1), ?1), reason, announced IS NULL FROM revocations
              WHERE {listed} ORDER BY serial"
         ))?;
         let mut entries = CrlEntries::default();
         for row in query.query_map([time.unix()], |row| row.try_into())? {
-            let (serial, at, reason): (Vec<u8>, i64, String) = row?;
+            let (serial, at, reason, is_new): (Vec<u8>, i64, String, bool) = row?;
             entries.push(&Revocation::new(
                 Serial::from_bytes(&serial),
                 Time::from_unix(at)?,
                 reason.parse()?,
             ))?;
+            if is_new {
+                receipt.new.push(serial);
+            }
         }
         Ok((count.unsigned_abs(), entries))
     }

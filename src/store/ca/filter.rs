@@ -1,13 +1,13 @@
 //! Publishing revocation filters.
 
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 use rusqlite::Connection;
 
 use super::keys::Keys;
 use super::{StoredCa, published};
 use crate::filter::build::{self, Heading, Serials};
-use crate::store::database::{self, count, set, setting};
+use crate::store::database::{count, set, setting};
 use crate::store::host::warn;
 use crate::store::{Error, Result};
 use crate::{Filter, Serial, Time, Warning, limits};
@@ -110,7 +110,7 @@ impl StoredCa {
         Ok(filter)
     }
 
-    /// Takes the next number and a snapshot together, so that a higher number never knows less.
+    /// Takes the next number, and a snapshot to build from.
     pub(in crate::store) fn begin_filter(&mut self, options: FilterOptions) -> Result<FilterDraft> {
         let this_update = self.host.now();
         let next_update = this_update.plus(options.lifetime.into())?;
@@ -121,22 +121,17 @@ impl StoredCa {
         warn(&*self.host, self.scope_warning()?);
         let scope = self.scope()?;
 
-        let transaction = self.database.transaction()?;
-        let last = count(&transaction, "SELECT coalesce(max(number), 0) FROM filters")? as i64;
-        let superseded = setting(&transaction, SUPERSEDED)?.unwrap_or(0);
-        let number = this_update.unix().max(last.max(superseded).saturating_add(1));
-        transaction.execute(
-            "INSERT INTO filters (number, this_update, next_update, round, certificate)
-             SELECT ?, ?, ?, ?, coalesce(max(number), 0) FROM certificates",
-            (number, this_update.unix(), next_update.unix(), published::close_round(&transaction)?),
-        )?;
-        transaction.commit()?;
-
-        let reader = database::reader(&self.directory)?;
-        let snapshot = reader.into_inner().unwrap_or_else(PoisonError::into_inner);
-        // A transaction's snapshot is that of its first read.
-        snapshot.execute_batch("BEGIN")?;
-        count(&snapshot, "SELECT count(*) FROM settings")?;
+        let (number, snapshot) = self.begin_publication(|database, round| {
+            let last = count(database, "SELECT coalesce(max(number), 0) FROM filters")? as i64;
+            let superseded = setting(database, SUPERSEDED)?.unwrap_or(0);
+            let number = this_update.unix().max(last.max(superseded).saturating_add(1));
+            database.execute(
+                "INSERT INTO filters (number, this_update, next_update, round, certificate)
+                 SELECT ?, ?, ?, ?, coalesce(max(number), 0) FROM certificates",
+                (number, this_update.unix(), next_update.unix(), round),
+            )?;
+            Ok(number)
+        })?;
         let heading = Heading { number: number.unsigned_abs(), this_update, next_update, scope };
         Ok(FilterDraft { snapshot, keys, heading })
     }

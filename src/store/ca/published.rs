@@ -3,12 +3,15 @@
 //! A *round* is the revocations between two publications of either kind. Each kind notes the last
 //! round that it has.
 
-use rusqlite::{Connection, OptionalExtension};
+use std::sync::PoisonError;
 
+use rusqlite::{Connection, OptionalExtension, TransactionBehavior};
+
+use super::StoredCa;
 use super::revocations::UNPUBLISHED;
-use crate::store::database::{set, setting};
+use crate::store::database::{self, count, set, setting};
 use crate::store::{Result, notice};
-use crate::{Time, Warning};
+use crate::{Error, Time, Warning};
 
 /// The number of rounds that are closed.
 const ROUNDS: &str = "revocation_rounds";
@@ -22,16 +25,41 @@ fn last_round(database: &Connection) -> Result<i64> {
 }
 
 /// Ends the open round, if there is one, and gives the last. The caller holds a transaction.
-pub fn close_round(database: &Connection) -> Result<i64> {
+fn close_round(database: &Connection) -> Result<i64> {
     let round = last_round(database)?;
     set(database, ROUNDS, Some(round))?;
     set(database, UNPUBLISHED, None::<bool>)?;
     Ok(round)
 }
 
-/// Notes that a CRL has every revocation so far. The caller holds a transaction.
-pub fn note_crl(database: &Connection) -> Result<()> {
-    set(database, CRL_ROUND, Some(close_round(database)?))
+/// Notes that a CRL has the revocations up to `round`. The caller holds a transaction.
+pub fn note_crl(database: &Connection, round: i64) -> Result<()> {
+    let earlier = setting(database, CRL_ROUND)?.unwrap_or(0);
+    set(database, CRL_ROUND, Some(round.max(earlier)))
+}
+
+impl StoredCa {
+    /// Closes the round, lets `take_number` record a new CRL or filter for it, and gives the records
+    /// as they stand then. Nothing can be written between, so a higher number never knows less.
+    pub(super) fn begin_publication<T>(
+        &mut self,
+        take_number: impl FnOnce(&Connection, i64) -> Result<T>,
+    ) -> Result<(T, Connection)> {
+        if !self.database.is_autocommit() {
+            let cause = "it can publish nothing, as the number would be used again";
+            return Err(Error::invalid("dry run", cause).into());
+        }
+        let reader = database::reader(&self.directory)?;
+        let snapshot = reader.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let transaction =
+            self.database.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        // A transaction's snapshot is that of its first read.
+        snapshot.execute_batch("BEGIN")?;
+        count(&snapshot, "SELECT count(*) FROM settings")?;
+        let taken = take_number(&transaction, close_round(&transaction)?)?;
+        transaction.commit()?;
+        Ok((taken, snapshot))
+    }
 }
 
 /// The latest date after `time` of what was published. `table` is `crls` or `filters`.

@@ -11,7 +11,7 @@ use crate::{Error, Id, Refusal, Revocation, RevocationReason, Time};
 /// The `not_after` of a revocation whose certificate is unknown.
 pub const NO_KNOWN_END: i64 = i64::MAX;
 
-/// Set from a revocation until the next CRL is written.
+/// Set from a revocation until the next CRL or filter is begun.
 pub const UNPUBLISHED: &str = "unpublished";
 
 /// One act of revocation, all or nothing.
