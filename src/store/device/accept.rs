@@ -1,7 +1,6 @@
 //! Checking the replies, and keeping the certificates and their keys.
 
 use super::cover::USUAL_LEAD;
-use super::staging::{Staged, Staging};
 use super::{CERTS, KEYS, StoredDevice, pending_file};
 use crate::roles::{Credential, Device, PendingRequest};
 use crate::store::batch::Refusals;
@@ -10,6 +9,7 @@ use crate::store::file::{self, Access};
 use crate::store::host::warn;
 use crate::store::keyring::KeyWriter;
 use crate::store::pipeline::Pipeline;
+use crate::store::staging::{Staged, Staging};
 use crate::store::{Incoming, Result};
 use crate::{BatchContent, Delivery, EncryptedPrivateKey, Id, Refusal};
 

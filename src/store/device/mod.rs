@@ -5,7 +5,6 @@ mod cover;
 mod notes;
 mod prune;
 mod receipts;
-mod staging;
 mod status;
 mod update;
 mod wallet;
