@@ -43,6 +43,10 @@ pub enum MessageType {
     SealedDelivery,
     /// An RA's bans and stops, for another RA or for itself after a restore.
     BanList,
+    /// Many items, signed once by the RA and sealed to the CA.
+    ItemPack,
+    /// The replies and denials for a pack of items, signed once more by the CA and sealed to the RA.
+    AnswerPack,
 }
 
 table!(MessageType: (ObjectIdentifier, &'static str) {
@@ -58,6 +62,8 @@ table!(MessageType: (ObjectIdentifier, &'static str) {
     SealedData => (ids::SEALED_DATA, "sealed-data"),
     SealedDelivery => (ids::SEALED_DELIVERY, "sealed-delivery"),
     BanList => (ids::BAN_LIST, "ban-list"),
+    ItemPack => (ids::ITEM_PACK, "item-pack"),
+    AnswerPack => (ids::ANSWER_PACK, "answer-pack"),
 });
 
 impl MessageType {
@@ -191,7 +197,9 @@ impl Message {
     pub fn open(&self, key: &PrivateKey) -> Result<Zeroizing<Vec<u8>>> {
         use MessageType::*;
         let plaintext = match self.kind {
-            Request | Item | Trace | Revocation | SealedData => self.open_as(self.kind, key)?,
+            Request | Item | Trace | Revocation | SealedData | ItemPack | AnswerPack => {
+                self.open_as(self.kind, key)?
+            }
             Reply => {
                 self.signed::<super::wire::ReplyContent<'_>>(Reply)?.0.envelope.open(Reply, key)?
             }
@@ -231,7 +239,7 @@ impl Message {
         header_len.checked_add(u32::from(header.length()) as usize).filter(|_| is_ours)
     }
 
-    pub(super) fn from_vec(der: Vec<u8>) -> Result<Self> {
+    pub(crate) fn from_vec(der: Vec<u8>) -> Result<Self> {
         let (oid, _) = read_frame(&der)?;
         let unknown = || {
             Error::Unreadable(format!(

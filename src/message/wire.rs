@@ -39,16 +39,25 @@ pub(crate) fn extract_list<T: Load>(
     what: &'static str,
     limit: usize,
 ) -> Result<Vec<T>> {
+    split_list(list, what, limit)?.into_iter().map(T::from_der).collect()
+}
+
+/// The encodings of the members of a SEQUENCE OF, which may have at most `limit`.
+pub(crate) fn split_list<'a>(
+    list: &AnyRef<'a>,
+    what: &'static str,
+    limit: usize,
+) -> Result<Vec<&'a [u8]>> {
     if list.tag() != Tag::Sequence {
         return Err(Error::invalid("message content", format!("its {what} are no SEQUENCE")));
     }
     let mut members = Reader::new(list.value());
-    let mut values = Vec::new();
+    let mut encodings = Vec::new();
     while !members.is_empty() {
-        Error::check_limit(what, limit, values.len() + 1)?;
-        values.push(T::from_der(members.next(what)?.raw)?);
+        Error::check_limit(what, limit, encodings.len() + 1)?;
+        encodings.push(members.next(what)?.raw);
     }
-    Ok(values)
+    Ok(encodings)
 }
 
 #[derive(Sequence)]
@@ -70,6 +79,30 @@ pub(crate) struct ItemContent<'a> {
     pub(crate) not_before: GeneralizedTime,
     pub(crate) not_after: GeneralizedTime,
     pub(crate) reply_key: Option<AnyRef<'a>>,
+}
+
+#[derive(Sequence)]
+pub(crate) struct PackedItemContent<'a> {
+    pub(crate) id: Octets<16>,
+    pub(crate) cocoon_key: AnyRef<'a>,
+    pub(crate) mode: Mode,
+    pub(crate) rights: EncodedRights,
+    pub(crate) not_before: GeneralizedTime,
+    pub(crate) not_after: GeneralizedTime,
+    pub(crate) reply_key: Option<AnyRef<'a>>,
+}
+
+#[derive(Sequence)]
+pub(crate) struct ItemPackContent<'a> {
+    pub(crate) recipient: KeyHash,
+    pub(crate) signer: KeyHash,
+    pub(crate) items: AnyRef<'a>,
+}
+
+#[derive(Sequence)]
+pub(crate) struct AnswerPackContent<'a> {
+    pub(crate) recipient: KeyHash,
+    pub(crate) answers: AnyRef<'a>,
 }
 
 #[derive(Sequence)]

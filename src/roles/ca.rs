@@ -29,11 +29,11 @@ const CLOCK_SLACK: i64 = 3600;
 
 /// Expands cocoon keys and certifies the results. It never learns which belong together.
 pub struct CertificateAuthority {
-    issuer: Issuer,
-    sealing_key: PrivateKey,
+    pub(super) issuer: Issuer,
+    pub(super) sealing_key: PrivateKey,
     public: Authority,
     policy: Policy,
-    ras: HashMap<[u8; 32], Authority>,
+    pub(super) ras: HashMap<[u8; 32], Authority>,
 }
 
 /// One certificate, issued.
@@ -199,10 +199,10 @@ impl CertificateAuthority {
         let plaintext = message.open_as(MessageType::Item, &self.sealing_key)?;
         let (content, signed) = read_signed::<ItemContent<'_>>(&plaintext)?;
         self.check_from_ra(MessageType::Item, &signed, [content.signer, content.recipient], time)?;
-        Item::from_content(&content)
+        Item::from_content(content)
     }
 
-    fn check_from_ra(
+    pub(super) fn check_from_ra(
         &self,
         kind: MessageType,
         signed: &Signed<'_>,

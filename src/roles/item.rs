@@ -2,7 +2,7 @@
 
 use super::Ticket;
 use crate::encoding::embed;
-use crate::message::wire::{ItemContent, KeyHash, extract};
+use crate::message::wire::{ItemContent, KeyHash, PackedItemContent, extract};
 use crate::x509::EncodedRights;
 use crate::{
     Algorithm, Error, ExpansionSeed, Id, Mode, Order, PublicKey, Result, Rights, Time, Validity,
@@ -95,10 +95,19 @@ impl Item {
         .checked()
     }
 
-    pub(super) fn from_content(content: &ItemContent<'_>) -> Result<Self> {
+    pub(super) fn from_content(content: ItemContent<'_>) -> Result<Self> {
+        let ItemContent { id, cocoon_key, mode, rights, not_before, not_after, reply_key, .. } =
+            content;
+        let packed =
+            PackedItemContent { id, cocoon_key, mode, rights, not_before, not_after, reply_key };
+        Self::from_packed(&packed, content.signer)
+    }
+
+    /// An item from a pack that the RA with the key `signer` has signed.
+    pub(super) fn from_packed(content: &PackedItemContent<'_>, signer: KeyHash) -> Result<Self> {
         Self {
             id: content.id.into(),
-            ra: Some(content.signer.0),
+            ra: Some(signer.0),
             cocoon: Cocoon(extract(&content.cocoon_key)?),
             mode: content.mode,
             rights: content.rights.read()?,
@@ -125,9 +134,23 @@ impl Item {
     }
 
     pub(super) fn content(&self, recipient: KeyHash, signer: KeyHash) -> Result<ItemContent<'_>> {
+        let PackedItemContent { id, cocoon_key, mode, rights, not_before, not_after, reply_key } =
+            self.packed()?;
         Ok(ItemContent {
             recipient,
             signer,
+            id,
+            cocoon_key,
+            mode,
+            rights,
+            not_before,
+            not_after,
+            reply_key,
+        })
+    }
+
+    pub(super) fn packed(&self) -> Result<PackedItemContent<'_>> {
+        Ok(PackedItemContent {
             id: self.id.into(),
             cocoon_key: embed(self.cocoon.0.as_der())?,
             mode: self.mode,

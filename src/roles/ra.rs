@@ -8,7 +8,7 @@ use super::admission::Gate;
 use super::ca::padded_signature_length;
 use super::{Admission, Item, Request, Ticket};
 use crate::encoding::{embed, encode};
-use crate::message::signed::read_signed;
+use crate::message::signed::{Signed, read_signed};
 use crate::message::wire::{
     ApplicationContent, DenialContent, Extent, KeyHash, ReplyContent, RevocationContent,
     TraceContent, check_recipient, key_hash,
@@ -22,7 +22,7 @@ use crate::{
 /// Knows the devices, expands their keys into cocoon keys, and never sees a certificate.
 pub struct RegistrationAuthority {
     signer: Box<dyn Signer>,
-    sealing_key: PrivateKey,
+    pub(super) sealing_key: PrivateKey,
     public: Authority,
     ca: Authority,
 }
@@ -43,20 +43,23 @@ impl Answer {
         message: &'a Message,
         ca: &Authority,
     ) -> Result<(Self, Option<ReplyContent<'a>>)> {
-        let kind = message.message_type();
-        let (answer, reply, signed) = if kind == MessageType::Denial {
-            let (content, signed) = message.signed::<DenialContent>(kind)?;
-            (
-                Self { item: content.item.map(Into::into), denial: Some(escape(&content.reason)) },
-                None,
-                signed,
-            )
-        } else {
-            let (content, signed) = message.signed::<ReplyContent<'_>>(MessageType::Reply)?;
-            (Self { item: Some(content.item.into()), denial: None }, Some(content), signed)
-        };
-        signed.verify(kind.oid(), ca.signing_key()?).map_err(|_| Refusal::NotFromCa)?;
+        let (answer, reply, signed) = Self::read_unchecked(message)?;
+        let kind = message.message_type().oid();
+        signed.verify(kind, ca.signing_key()?).map_err(|_| Refusal::NotFromCa)?;
         Ok((answer, reply))
+    }
+
+    /// Reads a reply or a denial, and leaves its signature to the caller.
+    pub(super) fn read_unchecked(
+        message: &Message,
+    ) -> Result<(Self, Option<ReplyContent<'_>>, Signed<'_>)> {
+        if message.message_type() == MessageType::Denial {
+            let (content, signed) = message.signed::<DenialContent>(MessageType::Denial)?;
+            let denial = Some(escape(&content.reason));
+            return Ok((Self { item: content.item.map(Into::into), denial }, None, signed));
+        }
+        let (content, signed) = message.signed::<ReplyContent<'_>>(MessageType::Reply)?;
+        Ok((Self { item: Some(content.item.into()), denial: None }, Some(content), signed))
     }
 }
 
@@ -207,11 +210,11 @@ impl RegistrationAuthority {
         self.to_ca(MessageType::Revocation, &content, rng)
     }
 
-    fn key_hashes(&self) -> (KeyHash, KeyHash) {
+    pub(super) fn key_hashes(&self) -> (KeyHash, KeyHash) {
         (key_hash(self.ca.sealing_key()), key_hash(self.signer.public_key()))
     }
 
-    fn to_ca(
+    pub(super) fn to_ca(
         &self,
         kind: MessageType,
         content: &impl der::Encode,

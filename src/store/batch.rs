@@ -10,7 +10,7 @@ use super::file::{self, Access, Contents, NewFile, in_file, unreadable, unwritab
 use super::{Error, Event, Host, Result};
 use crate::load::Load;
 use crate::message::reader::{PEEK, header_in};
-use crate::{BatchContent, BatchHeader, BatchReader, Message, MessageType, limits};
+use crate::{BatchContent, BatchHeader, BatchReader, Id, Message, MessageType, limits};
 
 fn peek(reader: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
@@ -203,9 +203,9 @@ impl Output {
         Self { force, ..self }
     }
 
-    /// Whether the batch with `header` may replace the file. Fails if there is one and it may not.
-    fn may_replace(&self, header: BatchHeader) -> Result<bool> {
-        let is_same = |old: BatchHeader| (old.content, old.id) == (header.content, header.id);
+    /// Whether this batch may replace the file. Fails if there is one and it may not.
+    pub(super) fn may_replace(&self, content: BatchContent, id: Id) -> Result<bool> {
+        let is_same = |old: BatchHeader| old.content == content && old.id == id;
         let replace = self.force || header_of(&self.path).is_some_and(is_same);
         if self.path.exists() && !replace {
             return Err(Error::Exists(self.path.clone()));
@@ -221,17 +221,15 @@ pub(super) struct BatchWriter {
 
 impl BatchWriter {
     pub(super) fn create(out: &Output, header: BatchHeader) -> Result<Self> {
-        Self::new(NewFile::create(&out.path, Access::Public)?, out, header)
+        let mut writer = Self::reserve(out, header.content, header.id)?;
+        writer.push(&header.to_message()?)?;
+        Ok(writer)
     }
 
-    /// The caller sweeps the directory before all of them, and syncs it after.
-    pub(super) fn one_of_many(out: &Output, header: BatchHeader) -> Result<Self> {
-        Self::new(NewFile::one_of_many(&out.path, Access::Public)?, out, header)
-    }
-
-    fn new(file: NewFile, out: &Output, header: BatchHeader) -> Result<Self> {
-        let mut writer = Self { file, replace: out.may_replace(header)? };
-        writer.push(&header.to_message()?).map(|()| writer)
+    /// An empty file for a batch, whose header the caller pushes.
+    pub(super) fn reserve(out: &Output, content: BatchContent, id: Id) -> Result<Self> {
+        let file = NewFile::create(&out.path, Access::Public)?;
+        Ok(Self { file, replace: out.may_replace(content, id)? })
     }
 
     pub(super) fn push(&mut self, message: &Message) -> Result<()> {
@@ -240,9 +238,5 @@ impl BatchWriter {
 
     pub(super) fn commit(self) -> Result<()> {
         self.file.commit(self.replace)
-    }
-
-    pub(super) fn commit_one_of_many(self) -> Result<()> {
-        self.file.commit_one_of_many(self.replace)
     }
 }

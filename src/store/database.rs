@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use rusqlite::types::FromSql;
-use rusqlite::{Connection, OpenFlags, OptionalExtension, ToSql};
+use rusqlite::{Connection, OpenFlags, OptionalExtension, ToSql, Transaction, TransactionBehavior};
 
 use super::directory::Directory;
 use super::file::{self, Access, unreadable};
@@ -101,6 +101,19 @@ fn connect(path: &Path) -> Result<Connection> {
     )?;
     database.set_prepared_statement_cache_capacity(64);
     Ok(database)
+}
+
+/// A transaction that holds the right to write, or `None` inside one that has begun already.
+pub(super) fn begin_unless_begun(database: &Connection) -> Result<Option<Transaction<'_>>> {
+    if !database.is_autocommit() {
+        return Ok(None);
+    }
+    Ok(Some(Transaction::new_unchecked(database, TransactionBehavior::Immediate)?))
+}
+
+/// A number that changes when another connection commits.
+pub(super) fn data_version(database: &Connection) -> Result<i64> {
+    Ok(database.prepare_cached("PRAGMA data_version")?.query_row([], |row| row.get(0))?)
 }
 
 /// Runs `action` on a party, and then undoes what it did to that party's database.

@@ -173,7 +173,7 @@ impl NewFile {
         self.commit_one_of_many(replace).and_then(|()| sync_directory(&directory))
     }
 
-    pub(super) fn commit_one_of_many(self, replace: bool) -> Result<()> {
+    fn commit_one_of_many(self, replace: bool) -> Result<()> {
         self.partial.as_file().sync_all().map_err(unwritable(&self.path))?;
         self.rename(replace)
     }

@@ -32,6 +32,7 @@ mod prune;
 mod ra;
 mod registry;
 mod signing;
+mod spool;
 mod staging;
 
 // The command reads, writes and waits in the same way. These are no part of the interface.

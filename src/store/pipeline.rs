@@ -22,6 +22,15 @@ pub enum Load {
     DurableWrites,
 }
 
+/// As many threads as the host wants, or else so many for each core.
+pub(super) fn workers(host: &dyn Host, for_each_core: usize) -> Result<rayon::ThreadPool, Error> {
+    let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+    let usual = (cores * for_each_core).min(MOST_DEFAULT_THREADS);
+    let threads = host.threads().map_or(usual, NonZero::get);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|error| Error::Workers(std::io::Error::other(error)))
+}
+
 /// One pass over the members of a batch.
 #[derive(Debug)]
 pub struct Pipeline {
@@ -45,11 +54,8 @@ impl Pipeline {
             Load::ResultsOf(bytes) => (bytes, 1),
             Load::DurableWrites => (0, 4),
         };
-        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        let usual = (cores * threads_per_core).min(MOST_DEFAULT_THREADS);
-        let threads = host.threads().map_or(usual, NonZero::get);
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        let pool = pool.map_err(|error| Error::Workers(std::io::Error::other(error)))?;
+        let pool = workers(host, threads_per_core)?;
+        let threads = pool.current_num_threads();
         let window = (WINDOW_BYTES / bytes_each.max(1)).clamp(1, 256).next_multiple_of(threads);
         // Freeing one large block teaches glibc to keep key-sized ones, not fetch fresh pages for each.
         drop(std::hint::black_box(Vec::<u8>::with_capacity(4 * WINDOW_BYTES)));

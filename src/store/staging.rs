@@ -22,8 +22,8 @@ pub(super) enum Staging {
 pub(super) struct Staged(TempPath, PathBuf);
 
 impl Staging {
-    pub(super) fn for_count(certificates: u64) -> Self {
-        if cfg!(target_os = "linux") && certificates > 64 { Self::Together } else { Self::EachFile }
+    pub(super) fn for_count(files: u64) -> Self {
+        if cfg!(target_os = "linux") && files > 64 { Self::Together } else { Self::EachFile }
     }
 
     pub(super) fn load(self) -> Load {
@@ -48,7 +48,12 @@ impl Staging {
         }
         let mut file = NewFile::one_of_many(&path, access)?;
         file.write(bytes)?;
-        Ok(Some(Staged(file.close(self == Self::EachFile)?, path)))
+        self.close(file, path).map(Some)
+    }
+
+    /// Ends the writing of a file that is to be named `path`.
+    pub(super) fn close(self, file: NewFile, path: PathBuf) -> Result<Staged> {
+        Ok(Staged(file.close(self == Self::EachFile)?, path))
     }
 
     /// Call this for each folder between writing files and naming them.
@@ -65,6 +70,12 @@ impl Staging {
 }
 
 impl Staged {
+    /// Gives it its name, in place of any file that has it. Gives that name.
+    pub(super) fn replace(self) -> Result<PathBuf> {
+        self.0.persist(&self.1).map_err(|failure| unwritable(&self.1)(failure.error))?;
+        Ok(self.1)
+    }
+
     /// Says whether the name is new: a batch may hold one delivery twice.
     pub(super) fn name(self) -> Result<bool> {
         match self.0.persist_noclobber(&self.1) {

@@ -24,6 +24,7 @@ mod keys;
 mod lattice;
 mod limits;
 mod lists;
+mod packs;
 mod pages;
 mod parties;
 mod passwords;

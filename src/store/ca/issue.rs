@@ -3,25 +3,29 @@
 //! Workers sign, and one writer commits each window's records before it writes their replies.
 //! After a crash, an item with a record gets the same certificate again, and one without never left.
 
-use std::collections::HashSet;
-use std::sync::{Mutex, PoisonError};
+mod unindexed;
+mod worker;
+mod writer;
 
-use rusqlite::Connection;
-
+use self::worker::{Answers, Worker};
+use self::writer::Writer;
 use super::StoredCa;
-use super::ledger::{self, ItemKey, Standing};
-use crate::roles::{CertificateAuthority, Item, Record};
+use super::keys::Keys;
+use super::ledger;
 use crate::store::batch::{BatchWriter, Refusals};
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
 use crate::store::registry::{self, Admitted, Entry};
-use crate::store::{Host, Incoming, Output, Result, database};
+use crate::store::{Incoming, Output, Result};
 use crate::{
-    BatchContent, BatchHeader, Delivery, Error, Message, MessageType, Order, Refusal, Time,
+    BatchContent, BatchHeader, Delivery, Error, Message, MessageType, Order, Refusal, Time, limits,
 };
+pub(super) use unindexed::Unindexed;
 
-/// Indexing more at a time writes less, and takes more memory. The unit test needs it small.
-const MOST_UNINDEXED: usize = if cfg!(test) { 100 } else { 110_000 };
+/// More than a single item of `p256`, `p256-mlkem` or `lattice-44` has.
+const SINGLE_ITEM_BYTES: usize = 16 << 10;
+/// About what the answers to a full pack have beyond its items.
+const PACK_GROWTH: usize = limits::PACK_ITEMS * (2 << 10);
 
 /// What became of the items of a batch or a direct request.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,20 +43,6 @@ pub struct IssueReport {
     pub refused: u64,
 }
 
-enum Outcome {
-    /// With the start of the certificate.
-    New(Time, Record),
-    Again,
-    Expired,
-    Denied(String),
-}
-
-struct Answer {
-    item: Option<ItemKey>,
-    outcome: Outcome,
-    message: Message,
-}
-
 impl StoredCa {
     /// Answers an RA's batch of items, or a device's direct request, with a batch at `out`.
     ///
@@ -60,64 +50,95 @@ impl StoredCa {
     /// refused gets a denial, and does not stop the others.
     pub fn issue(&mut self, input: Incoming, out: &Output) -> Result<IssueReport> {
         let time = self.host.now();
-        self.keys()?.authority.check_current(time)?;
-        match input {
-            Incoming::Message(request) => self.issue_direct(&request, out, time),
-            batch => self.issue_batch(batch, out, time),
-        }
+        let keys = self.keys()?;
+        keys.authority.check_current(time)?;
+        let report = match input {
+            Incoming::Message(request) => self.issue_direct(&keys, &request, out, time)?,
+            batch => self.issue_batch(&keys, batch, out, time)?,
+        };
+        ledger::index(&self.database)?;
+        Ok(report)
     }
 
-    fn issue_batch(&mut self, input: Incoming, out: &Output, time: Time) -> Result<IssueReport> {
+    /// Answers one pack of items with one pack of answers, which are on record by then.
+    ///
+    /// Packs may come in any order, and again. One that no RA of this CA has signed is refused before
+    /// any of its items is read.
+    pub fn answer_pack(&mut self, pack: &Message) -> Result<(Message, IssueReport)> {
+        let time = self.host.now();
+        let keys = self.keys()?;
+        keys.authority.check_current(time)?;
+        let pack = keys.authority.open_pack(pack, time)?;
+        if let Some(refusal) = ledger::ra_refusal(&self.database, Some(pack.ra))? {
+            return Err(refusal.into());
+        }
+        let worker = Worker::new(&keys, &self.database, &self.directory, &*self.host, time)?;
+        let mut writer = Writer::new(&worker, &mut self.database, Refusals::new(worker.host, None));
+        let answers = keys.workers(worker.host)?.install(|| worker.answer_pack(pack))?;
+        let mut messages = writer.commit(vec![answers])?;
+        Ok((messages.remove(0), writer.report()))
+    }
+
+    fn issue_batch(
+        &mut self,
+        keys: &Keys,
+        input: Incoming,
+        out: &Output,
+        time: Time,
+    ) -> Result<IssueReport> {
         let batch = input.into_batch(BatchContent::Items)?;
-        let reader = database::reader(&self.directory)?;
-        let keys = self.keys()?;
-        let worker = Worker { authority: &keys.authority, host: &*self.host, reader, time };
         let header = BatchHeader::new(BatchContent::Answers, batch.header().id, batch.count());
+        let mut file = BatchWriter::create(out, header)?;
+        let worker = Worker::new(keys, &self.database, &self.directory, &*self.host, time)?;
         let refusals = Refusals::new(worker.host, Some(batch.path()));
-        let mut writer = Writer::new(&worker, &mut self.database, header, out, refusals)?;
-        Pipeline {
-            activity: "issuing",
-            steps: header.count,
-            load: Load::ResultsOf(batch.largest()),
-        }
-        .run(
-            worker.host,
-            batch.spans(),
-            |span| {
-                let message = batch.message(&span?)?;
-                worker
-                    .answer(message.and_then(|message| worker.authority.open_item(&message, time)))
-            },
-            |answers| writer.commit_then_write(answers, |_, answer| Ok(answer)),
-        )?;
-        writer.finish()
+        let mut writer = Writer::new(&worker, &mut self.database, refusals);
+        // An answer is larger than its item, which matters where a message has many small items.
+        let growth = if batch.largest() > SINGLE_ITEM_BYTES { PACK_GROWTH } else { 0 };
+        let result_bytes = batch.largest() + growth;
+        Pipeline { activity: "issuing", steps: header.count, load: Load::ResultsOf(result_bytes) }
+            .run(
+                worker.host,
+                batch.spans(),
+                |span| worker.answer_message(batch.message(&span?)?),
+                |answers| writer.commit(answers)?.iter().try_for_each(|message| file.push(message)),
+            )?;
+        file.commit()?;
+        Ok(writer.report())
     }
 
-    fn issue_direct(&mut self, request: &Message, out: &Output, time: Time) -> Result<IssueReport> {
+    fn issue_direct(
+        &mut self,
+        keys: &Keys,
+        request: &Message,
+        out: &Output,
+        time: Time,
+    ) -> Result<IssueReport> {
         let (order, entry) = self.admit_direct(request, time)?;
-        let reader = database::reader(&self.directory)?;
-        let keys = self.keys()?;
-        let worker = Worker { authority: &keys.authority, host: &*self.host, reader, time };
         let id = order.id();
         let schedule = order.schedule();
         let numbers = schedule.numbers(schedule.over_at(time)..schedule.periods);
         let header = BatchHeader::new(BatchContent::Deliveries, id, numbers.len() as u64);
-        let refusals = Refusals::new(worker.host, None);
-        let mut writer = Writer::new(&worker, &mut self.database, header, out, refusals)?;
-        let label = |index: u64, answer| {
-            Delivery::new(id, numbers.start + index as u32, answer).to_message()
-        };
+        let mut file = BatchWriter::create(out, header)?;
+        let worker = Worker::new(keys, &self.database, &self.directory, &*self.host, time)?;
+        let mut writer = Writer::new(&worker, &mut self.database, Refusals::new(worker.host, None));
+        let mut unwritten = numbers.clone();
         let load = Load::ResultsOf(order.caterpillar_key().as_der().len());
         Pipeline { activity: "issuing", steps: header.count, load }.run(
             worker.host,
             numbers.clone(),
             |number| {
                 let ticket = worker.read(|reader| keys.tickets.ticket(reader, &entry, number))?;
-                worker.answer(worker.authority.direct_item(&order, &ticket))
+                worker.answer(keys.authority.direct_item(&order, &ticket)).map(Answers::Single)
             },
-            |answers| writer.commit_then_write(answers, label),
+            |answers| {
+                for (answer, number) in writer.commit(answers)?.into_iter().zip(&mut unwritten) {
+                    file.push(&Delivery::new(id, number, answer).to_message()?)?;
+                }
+                Ok(())
+            },
         )?;
-        Ok(IssueReport { direct: true, expired: numbers.start.into(), ..writer.finish()? })
+        file.commit()?;
+        Ok(IssueReport { direct: true, expired: numbers.start.into(), ..writer.report() })
     }
 
     /// The order of a direct request. A repeated one is answered from its records, as a batch is.
@@ -152,139 +173,12 @@ impl StoredCa {
     }
 }
 
-/// Decides whether an item is issued, issued again or denied.
-struct Worker<'a> {
-    authority: &'a CertificateAuthority,
-    host: &'a dyn Host,
-    /// Apart from the writer's connection, so that a commit holds no worker up.
-    reader: Mutex<Connection>,
-    time: Time,
-}
-
-impl Worker<'_> {
-    fn read<T>(&self, query: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
-        query(&self.reader.lock().unwrap_or_else(PoisonError::into_inner))
-    }
-
-    fn answer(&self, item: crate::Result<Item>) -> Result<Answer> {
-        let item = match item {
-            Ok(item) => item,
-            Err(error) => return self.deny(None, error),
-        };
-        warn(self.host, [item.suite().warning(), item.mode().warning()].into_iter().flatten());
-        let key = ItemKey::of(&item);
-        let rng = &mut rand::rng();
-        let result = match self.read(|reader| ledger::standing(reader, key))? {
-            Standing::Refused(refusal) => Err(refusal.into()),
-            Standing::Issued(record) => {
-                self.authority.reissue(&item, &record, rng).map(|reply| (Outcome::Again, reply))
-            }
-            Standing::New => self.authority.issue(&item, self.time, rng).map(|issued| {
-                (Outcome::New(item.validity().not_before, issued.record), issued.reply)
-            }),
-        };
-        match result {
-            Ok((outcome, message)) => Ok(Answer { item: Some(key), outcome, message }),
-            Err(error @ Error::Signer(_)) => Err(error.into()),
-            Err(error) => self.deny(Some(key), error),
-        }
-    }
-
-    fn deny(&self, item: Option<ItemKey>, error: Error) -> Result<Answer> {
-        let reason = error.to_string();
-        let message = self.authority.deny(item.map(|key| key.item), &reason, &mut rand::rng())?;
-        let outcome = match error {
-            Error::Refused(refusal) if matches!(*refusal, Refusal::Past { .. }) => Outcome::Expired,
-            _ => Outcome::Denied(reason),
-        };
-        Ok(Answer { item, outcome, message })
-    }
-}
-
-/// Puts records into the database, and then their replies into the file.
-struct Writer<'a> {
-    worker: &'a Worker<'a>,
-    database: &'a mut Connection,
-    file: BatchWriter,
-    written: u64,
-    /// The last certificate from before this batch.
-    last_before: i64,
-    /// The items since certificates were last indexed.
-    seen: HashSet<ItemKey>,
-    refusals: Refusals<'a>,
-    report: IssueReport,
-}
-
-impl<'a> Writer<'a> {
-    fn new(
-        worker: &'a Worker<'a>,
-        database: &'a mut Connection,
-        header: BatchHeader,
-        out: &Output,
-        refusals: Refusals<'a>,
-    ) -> Result<Self> {
-        Ok(Self {
-            worker,
-            last_before: ledger::index(database)?,
-            database,
-            file: BatchWriter::create(out, header)?,
-            written: 0,
-            seen: HashSet::new(),
-            refusals,
-            report: IssueReport::default(),
-        })
-    }
-
-    /// `label` turns an answer and its place in the batch into what the file holds.
-    fn commit_then_write(
-        &mut self,
-        mut answers: Vec<Answer>,
-        label: impl Fn(u64, Message) -> crate::Result<Message>,
-    ) -> Result<()> {
-        let transaction = self.database.transaction()?;
-        for (index, answer) in (self.written..).zip(&mut answers) {
-            // Two copies of an item can be at the workers together; the second's certificate is dropped.
-            if let Some(key) = answer.item
-                && (!self.seen.insert(key)
-                    || ledger::is_issued_after(&transaction, key, self.last_before)?)
-            {
-                *answer = self.worker.deny(None, Refusal::ItemTwice.into())?;
-            }
-            match (&answer.outcome, answer.item) {
-                (Outcome::New(start, record), Some(key)) => {
-                    ledger::add_certificate(&transaction, key, *start, record)?;
-                    self.report.issued += 1;
-                }
-                (Outcome::Expired, _) => self.report.expired += 1,
-                (Outcome::Denied(reason), _) => self.refusals.add(index, reason),
-                _ => self.report.issued_before += 1,
-            }
-        }
-        transaction.commit()?;
-        for answer in answers {
-            self.file.push(&label(self.written, answer.message)?)?;
-            self.written += 1;
-        }
-        if self.seen.len() >= MOST_UNINDEXED {
-            ledger::index(self.database)?;
-            self.seen.clear();
-        }
-        Ok(())
-    }
-
-    fn finish(self) -> Result<IssueReport> {
-        ledger::index(self.database)?;
-        self.file.commit()?;
-        Ok(IssueReport { refused: self.refusals.count, ..self.report })
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
 
     use super::*;
-    use crate::store::{CaSetup, RaPolicy, StoredRa, System};
+    use crate::store::{CaSetup, Host, RaPolicy, StoredRa, System};
     use crate::{Algorithm, Certificate, PrivateKey, Terms, Validity};
 
     #[test]

@@ -1,19 +1,47 @@
 //! The part of a CA that needs its private keys.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, OnceLock};
 
+use rayon::ThreadPool;
+use rusqlite::Connection;
+
+use super::issue::Unindexed;
 use super::{StoredCa, ledger};
 use crate::roles::CertificateAuthority;
-use crate::store::directory::SEALING_KEY;
+use crate::store::directory::{Directory, SEALING_KEY};
 use crate::store::host::warn;
 use crate::store::registry::tickets::Tickets;
-use crate::store::{Result, notice};
+use crate::store::{Host, Result, database, notice, pipeline};
 
 pub struct Keys {
     pub authority: CertificateAuthority,
     /// For the direct scheme.
     pub tickets: Tickets,
+    /// What issuing keeps from one call to the next, so that a single pack costs no set-up.
+    pub unindexed: Mutex<Unindexed>,
+    reader: OnceLock<Mutex<Connection>>,
+    workers: OnceLock<ThreadPool>,
+}
+
+impl Keys {
+    /// A second connection to the database.
+    pub fn reader(&self, directory: &Directory) -> Result<&Mutex<Connection>> {
+        if let Some(reader) = self.reader.get() {
+            return Ok(reader);
+        }
+        let reader = database::reader(directory)?;
+        Ok(self.reader.get_or_init(|| reader))
+    }
+
+    /// The threads that share the items of one pack.
+    pub fn workers(&self, host: &dyn Host) -> Result<&ThreadPool> {
+        if let Some(workers) = self.workers.get() {
+            return Ok(workers);
+        }
+        let workers = pipeline::workers(host, 1)?;
+        Ok(self.workers.get_or_init(|| workers))
+    }
 }
 
 impl StoredCa {
@@ -52,6 +80,12 @@ impl StoredCa {
             );
             authority.admit(ra).map_err(|error| damaged(&error))?;
         }
-        Ok(Keys { authority, tickets })
+        Ok(Keys {
+            authority,
+            tickets,
+            unindexed: Mutex::default(),
+            reader: OnceLock::new(),
+            workers: OnceLock::new(),
+        })
     }
 }

@@ -5,7 +5,7 @@ use zeroize::Zeroizing;
 
 use crate::roles::{Item, Record};
 use crate::store::Result;
-use crate::store::database::{count, set, setting};
+use crate::store::database::{self, count, set, setting};
 use crate::{Authority, Certificate, Id, Refusal, Serial, Time};
 
 pub const SCHEMA: &str = include_str!("ledger.sql");
@@ -36,24 +36,36 @@ pub const OF_ITEM: &str =
 pub const OF_SERIAL: &str =
     "by_serial JOIN certificates ON number = certificate WHERE by_serial.serial = ?1";
 
+/// The setting with the number up to which certificates are indexed.
+pub const INDEXED: &str = "indexed";
+
+/// The number of the last certificate on record.
+pub fn last_number(database: &Connection) -> Result<i64> {
+    Ok(count(database, "SELECT coalesce(max(number), 0) FROM certificates")? as i64)
+}
+
 /// Lets all certificates be found by serial and by item. Gives the number of the last one.
 ///
-/// Whatever looks one up calls this first, since a crash can leave the newest ones out.
+/// Whatever looks one up calls this first, since the newest ones may be left out.
 pub fn index(database: &Connection) -> Result<i64> {
-    let indexed = setting::<i64>(database, "indexed")?.unwrap_or(0);
-    let last = count(database, "SELECT coalesce(max(number), 0) FROM certificates")? as i64;
-    if last > indexed {
-        let transaction = database.unchecked_transaction()?;
-        for (table, column) in [("by_serial", "serial"), ("by_item", "item")] {
-            let new = format!("FROM certificates WHERE number > ? AND {column} IS NOT NULL");
-            let sorted =
-                format!("INSERT INTO {table} SELECT {column}, number {new} ORDER BY {column}");
-            transaction.execute(&sorted, [indexed])?;
-        }
-        set(&transaction, "indexed", Some(last))?;
+    let indexed = setting::<i64>(database, INDEXED)?.unwrap_or(0);
+    if last_number(database)? <= indexed {
+        return Ok(indexed);
+    }
+    let own_transaction = database::begin_unless_begun(database)?;
+    // Another process may have done some meanwhile.
+    let indexed = setting::<i64>(database, INDEXED)?.unwrap_or(0);
+    let last = last_number(database)?.max(indexed);
+    for (table, column) in [("by_serial", "serial"), ("by_item", "item")] {
+        let new = format!("FROM certificates WHERE number > ? AND {column} IS NOT NULL");
+        let sorted = format!("INSERT INTO {table} SELECT {column}, number {new} ORDER BY {column}");
+        database.execute(&sorted, [indexed])?;
+    }
+    set(database, INDEXED, Some(last))?;
+    if let Some(transaction) = own_transaction {
         transaction.commit()?;
     }
-    Ok(last.max(indexed))
+    Ok(last)
 }
 
 /// The latest file of each RA that this CA has certified, with whether it has revoked the RA since.
@@ -135,23 +147,25 @@ pub fn add_named(database: &Connection, certificate: &Certificate) -> Result<()>
     Ok(())
 }
 
-pub enum Standing {
-    New,
-    Issued(Record),
-    Refused(Refusal),
+/// Whether an item is a revoked device's.
+pub fn is_blocked(database: &Connection, key: ItemKey) -> Result<bool> {
+    let mut blocked = database.prepare_cached("SELECT 1 FROM blocked WHERE ra = ? AND item = ?")?;
+    Ok(blocked.exists(key.row())?)
 }
 
-pub fn standing(database: &Connection, key: ItemKey) -> Result<Standing> {
-    let mut blocked = database.prepare_cached("SELECT 1 FROM blocked WHERE ra = ? AND item = ?")?;
-    if blocked.exists(key.row())? {
-        return Ok(Standing::Refused(Refusal::ItemBlocked));
-    } else if let Some(refusal) = ra_refusal(database, key.ra)? {
-        return Ok(Standing::Refused(refusal));
-    }
-    let mut query = database.prepare_cached(&format!("SELECT record FROM {OF_ITEM}"))?;
-    let der: Option<Vec<u8>> = query.query_row(key.row(), |row| row.get(0)).optional()?;
-    let record = der.map(|der| Record::from_der(&Zeroizing::new(der))).transpose()?;
-    Ok(record.map_or(Standing::New, Standing::Issued))
+/// The record of an item's certificate. Give its `number` if it is not indexed yet.
+pub fn record(database: &Connection, key: ItemKey, number: Option<i64>) -> Result<Option<Record>> {
+    let read = |row: &rusqlite::Row<'_>| row.get::<_, Vec<u8>>(0);
+    let der = match number {
+        Some(number) => database
+            .prepare_cached("SELECT record FROM certificates WHERE number = ?")?
+            .query_row([number], read),
+        None => database
+            .prepare_cached(&format!("SELECT record FROM {OF_ITEM}"))?
+            .query_row(key.row(), read),
+    };
+    let Some(der) = der.optional()? else { return Ok(None) };
+    Ok(Some(Record::from_der(&Zeroizing::new(der))?))
 }
 
 /// Whether the item's certificate is indexed, and is newer than the one with `number`.

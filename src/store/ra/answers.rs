@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::path::Path;
 
 use rusqlite::Connection;
 
@@ -9,9 +10,10 @@ use crate::roles::{Answer, RegistrationAuthority};
 use crate::store::batch::Refusals;
 use crate::store::pipeline::{Load, Pipeline};
 use crate::store::registry::portions::{Outcome, Portion};
-use crate::store::registry::tickets::Tickets;
+use crate::store::registry::tickets::{REQUEST_BYTES, Tickets};
+use crate::store::spool::Spool;
 use crate::store::{BatchFile, Host, Result};
-use crate::{Id, Message, Order, Time};
+use crate::{Id, Message, MessageType, Order, Time};
 
 /// Where the answer to one item is. This is all the memory that an item takes.
 #[derive(Clone, Copy)]
@@ -26,27 +28,52 @@ impl Place {
 }
 
 /// One place for each item of a batch, by the RA's own record of it.
-pub struct Answers<'a> {
-    file: &'a BatchFile,
-    /// Sorted by request, and then by period.
+pub struct Answers {
+    /// Sorted by the request's id, and then by period.
     pub portions: Vec<Portion>,
     /// For each portion, the index of its first place.
     starts: Vec<usize>,
     places: Vec<Place>,
     /// For each portion, the length of the longest answer that it can take.
     pub room: Vec<usize>,
+    /// The answers themselves. Those from packs are in no other file.
+    spool: Spool,
+    /// Whether any came in a pack.
+    pub has_packs: bool,
 }
 
-impl<'a> Answers<'a> {
-    /// Empty places for the items of `portions`.
+/// What the RA needs to tell whose an answer is.
+pub struct Sorter<'a> {
+    pub authority: &'a RegistrationAuthority,
+    pub tickets: &'a Tickets,
+    pub host: &'a dyn Host,
+}
+
+/// One answer and its message, or why it cannot be used.
+type Opened = crate::Result<(Answer, Message)>;
+
+impl Sorter<'_> {
+    /// The answers in one message of the CA: one, or those of a pack.
+    pub fn open(&self, message: crate::Result<Message>) -> Vec<Opened> {
+        match message {
+            Ok(pack) if pack.message_type() == MessageType::AnswerPack => {
+                self.authority.open_answers(&pack).unwrap_or_else(|error| vec![Err(error)])
+            }
+            Ok(one) => vec![self.authority.read_answer(&one).map(|answer| (answer, one))],
+            Err(error) => vec![Err(error)],
+        }
+    }
+}
+
+impl Answers {
+    /// Empty places for the items of `portions`. The answers will wait in a nameless file in `folder`.
     pub fn expecting(
         mut portions: Vec<Portion>,
-        file: &'a BatchFile,
-        authority: &RegistrationAuthority,
-        tickets: &Tickets,
+        folder: &Path,
+        sorter: &Sorter<'_>,
         database: &Connection,
     ) -> Result<Self> {
-        portions.sort_by_key(|portion| (portion.request.number, portion.periods.start));
+        portions.sort_by_key(|portion| (portion.request.id, portion.periods.start));
         let mut starts = Vec::new();
         let mut room = Vec::new();
         let mut items = 0;
@@ -60,45 +87,42 @@ impl<'a> Answers<'a> {
                 continue;
             }
             let order = Order::from_der(&request.order_der(database)?)?;
-            let ticket = tickets.ticket(database, request, portion.numbers().end - 1)?;
-            let longest = authority.longest_answer(&order, &ticket, &mut rand::rng())?;
+            let ticket = sorter.tickets.ticket(database, request, portion.numbers().end - 1)?;
+            let longest = sorter.authority.longest_answer(&order, &ticket, &mut rand::rng())?;
             room.push(longest);
             // A device chooses the algorithm of its reply keys, so then the terms do not say all.
             if order.caterpillar_key().algorithm().can_decrypt() {
                 room_by_terms.insert(request.terms, longest);
             }
         }
-        Ok(Self { file, portions, starts, places: vec![Place::EMPTY; items], room })
+        let places = vec![Place::EMPTY; items];
+        Ok(Self { portions, starts, places, room, spool: Spool::new(folder)?, has_packs: false })
     }
 
-    /// Checks each message of the file, and puts it in its place. Gives the number refused.
+    /// Checks each message of a file, and puts its answers in their places. Gives the number refused.
     pub fn sort(
         &mut self,
-        authority: &RegistrationAuthority,
-        tickets: &Tickets,
+        file: &BatchFile,
+        sorter: &Sorter<'_>,
         database: &mut Connection,
-        host: &dyn Host,
     ) -> Result<u64> {
-        let file = self.file;
-        let time = host.now();
-        let mut refusals = Refusals::new(host, Some(file.path()));
+        let mut refusals = Refusals::new(sorter.host, Some(file.path()));
         let read = |(index, span): (u64, Result<Range<u64>>)| -> Result<_> {
-            let span = span?;
-            let answer = file.message(&span)?.and_then(|message| authority.read_answer(&message));
-            Ok((index, span, answer))
+            let message = file.message(&span?)?;
+            let is_pack =
+                message.as_ref().is_ok_and(|one| one.message_type() == MessageType::AnswerPack);
+            Ok((index, is_pack, sorter.open(message)))
         };
-        Pipeline { activity: "checking", steps: file.count(), load: Load::SmallResults }.run(
-            host,
+        let load = Load::ResultsOf(file.largest());
+        Pipeline { activity: "checking", steps: file.count(), load }.run(
+            sorter.host,
             (0..).zip(file.spans()),
             read,
             |window| {
                 let database = &mut *database;
-                for (index, span, answer) in window {
-                    let complaint = match answer {
-                        Ok(answer) => self.put(answer, span, tickets, database, time)?,
-                        Err(error) => Some(error.to_string()),
-                    };
-                    if let Some(complaint) = complaint {
+                for (index, is_pack, opened) in window {
+                    self.has_packs |= is_pack;
+                    for complaint in self.put_all(opened, sorter, database)? {
                         refusals.add(index, complaint);
                     }
                 }
@@ -108,25 +132,45 @@ impl<'a> Answers<'a> {
         Ok(refusals.count)
     }
 
+    /// Puts answers in their places. Gives what the operator must be told of them.
+    pub fn put_all(
+        &mut self,
+        answers: Vec<Opened>,
+        sorter: &Sorter<'_>,
+        database: &Connection,
+    ) -> Result<Vec<String>> {
+        let time = sorter.host.now();
+        let mut complaints = Vec::new();
+        for opened in answers {
+            match opened {
+                Ok((answer, message)) => {
+                    let place = match answer.item {
+                        Some(item) => self.find(item, sorter.tickets, database)?,
+                        None => None,
+                    };
+                    complaints.extend(self.put(place, answer.denial, &message, time)?);
+                }
+                Err(error) => complaints.push(error.to_string()),
+            }
+        }
+        self.spool.flush()?;
+        Ok(complaints)
+    }
+
     /// Puts one answer in its place, if it has one. Gives what the operator must be told of it.
     fn put(
         &mut self,
-        answer: Answer,
-        span: Range<u64>,
-        tickets: &Tickets,
-        database: &Connection,
+        place: Option<(usize, u32)>,
+        denial: Option<String>,
+        message: &Message,
         time: Time,
     ) -> Result<Option<String>> {
-        let denial = answer.denial.map(|reason| format!("the CA did not issue: {reason}"));
-        let found = match answer.item {
-            Some(item) => self.find(item, tickets, database)?,
-            None => None,
-        };
-        let Some((portion, number)) = found else {
+        let denial = denial.map(|reason| format!("the CA did not issue: {reason}"));
+        let Some((portion, number)) = place else {
             return Ok(denial.or(Some("it answers no item of this batch".into())));
         };
-        let length = span.end - span.start;
-        if length > self.room[portion] as u64 {
+        let der = message.as_der();
+        if der.len() > self.room[portion] {
             return Ok(Some(
                 "it is longer than an answer can be; if the CA has a new CRL URL, have it certify this RA again".into(),
             ));
@@ -136,11 +180,12 @@ impl<'a> Answers<'a> {
         if denial.is_some() && number / schedule.per_period < schedule.over_at(time) {
             return Ok(None);
         }
-        let outcome = if denial.is_some() { Outcome::Denied } else { Outcome::Issued };
+        let outcome = Outcome::of(message);
         let index =
             self.starts[portion] + (number - self.portions[portion].numbers().start) as usize;
         if outcome > self.places[index].outcome {
-            self.places[index] = Place { offset: span.start, length: length as u32, outcome };
+            self.places[index] =
+                Place { offset: self.spool.push(der), length: der.len() as u32, outcome };
         }
         Ok(denial)
     }
@@ -152,14 +197,24 @@ impl<'a> Answers<'a> {
         tickets: &Tickets,
         database: &Connection,
     ) -> Result<Option<(usize, u32)>> {
+        let (prefix, number) = tickets.decode(item);
+        if let Some(index) = self.portion_with(&prefix, number) {
+            return Ok(Some((index, number)));
+        }
+        // A request from schema 1 has random ids, which only the records can place.
         let Some((request, number)) = tickets.owner(database, item)? else { return Ok(None) };
+        Ok(self.portion_with(&request.id.0[..REQUEST_BYTES], number).map(|index| (index, number)))
+    }
+
+    /// The index of the portion that holds `number` of the request whose id starts with `prefix`.
+    fn portion_with(&self, prefix: &[u8], number: u32) -> Option<usize> {
         let index = self.portions.partition_point(|portion| {
-            (portion.request.number, portion.numbers().end) <= (request.number, number)
+            (&portion.request.id.0[..REQUEST_BYTES], portion.numbers().end) <= (prefix, number)
         });
-        let holds_it = self.portions.get(index).is_some_and(|portion| {
-            portion.request.number == request.number && portion.numbers().contains(&number)
-        });
-        Ok(holds_it.then_some((index, number)))
+        let portion = self.portions.get(index)?;
+        let holds_it =
+            portion.request.id.0.starts_with(prefix) && portion.numbers().contains(&number);
+        holds_it.then_some(index)
     }
 
     /// Whether any item has an answer.
@@ -174,6 +229,6 @@ impl<'a> Answers<'a> {
 
     /// The answer in a place that has one.
     pub fn message(&self, place: Place) -> Result<Message> {
-        Ok(self.file.message(&(place.offset..place.offset + u64::from(place.length)))??)
+        Ok(Message::from_vec(self.spool.read(place.offset, place.length as usize)?)?)
     }
 }

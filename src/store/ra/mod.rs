@@ -6,6 +6,7 @@ mod backlog;
 mod bans;
 mod batch;
 mod close;
+mod expand;
 mod list;
 mod outbox;
 mod plan;

@@ -5,15 +5,19 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::RouteOptions;
 use super::answers::{Answers, Place};
-use crate::store::batch::{BatchWriter, header_of};
-use crate::store::file::{self, Access};
+use crate::store::batch::header_of;
+use crate::store::file::{self, Access, NewFile};
 use crate::store::registry::portions::Outcome;
-use crate::store::{BatchFile, Incoming, Output, Result};
+use crate::store::staging::{Staged, Staging};
+use crate::store::{BatchFile, Error, Incoming, Output, Result};
 use crate::{BatchContent, BatchHeader, Delivery, Id, Order};
+
+/// Deliveries are written in pieces of about this size.
+const PIECE_BYTES: usize = 1 << 18;
 
 /// What goes into one file: one request's share of the batch.
 pub struct Parcel {
@@ -42,67 +46,114 @@ impl Source<'_> {
     }
 }
 
-pub struct Outbox<'a> {
-    folder: &'a Path,
-    answers: &'a Answers<'a>,
-    options: RouteOptions,
-}
-
-impl<'a> Outbox<'a> {
-    pub fn open(folder: &'a Path, answers: &'a Answers<'a>, options: RouteOptions) -> Result<Self> {
-        file::create_directory(folder, Access::Public)?;
-        file::sweep(folder);
-        Ok(Self { folder, answers, options })
+impl Parcel {
+    pub fn file_name(&self) -> String {
+        file_name(self.order.id(), self.nth)
     }
 
-    /// Gives the file, and the number of the CA's answers in it.
-    pub fn write(&self, parcel: &Parcel) -> Result<(PathBuf, u64)> {
-        let id = parcel.order.id();
-        let name =
-            if parcel.nth == 1 { format!("{id}.der") } else { format!("{id}-{}.der", parcel.nth) };
-        let out = Output::new(self.folder.join(name)).force(self.options.force);
-        let room = self.answers.room[parcel.portions.start];
-        let due = self.answers.portions[parcel.portions.end - 1].numbers().end;
-
+    /// Gives `write` the parcel's batch of deliveries, a piece at a time. Gives the number of the
+    /// CA's answers in it.
+    ///
+    /// It keeps from the `earlier` file what the answers lack, and its replies over their denials.
+    pub fn encode<E: From<Error>>(
+        &self,
+        answers: &Answers,
+        earlier: Option<&BatchFile>,
+        options: RouteOptions,
+        mut write: impl FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<u64, E> {
+        let room = answers.room[self.portions.start];
         let mut sources = BTreeMap::new();
-        for portion in parcel.portions.clone() {
-            let places = self.answers.places(portion).iter().copied().map(Source::Answers);
-            sources.extend(self.answers.portions[portion].numbers().zip(places));
+        for portion in self.portions.clone() {
+            let places = answers.places(portion).iter().copied().map(Source::Answers);
+            sources.extend(answers.portions[portion].numbers().zip(places));
         }
-        let earlier = earlier_file(&out.path, id);
-        if let Some(earlier) = &earlier {
-            keep_earlier(earlier, &parcel.order, room, &mut sources)?;
+        if let Some(earlier) = earlier {
+            keep_earlier(earlier, &self.order, room, &mut sources)?;
         }
         let answered = sources.values().filter(|one| one.outcome() != Outcome::Unanswered).count();
         // Unsealed files hide nothing, and the devices that need them know no filler.
-        if self.options.unsealed {
+        if options.unsealed {
             sources.retain(|_, source| source.outcome() != Outcome::Unanswered);
         }
 
+        let id = self.order.id();
         let header = BatchHeader::new(BatchContent::Deliveries, id, sources.len() as u64);
-        let mut writer = BatchWriter::one_of_many(&out, header)?;
+        let mut piece = header.to_message().map_err(Error::from)?.as_der().to_vec();
         for (number, source) in sources {
-            let mut delivery = match source {
-                _ if source.outcome() == Outcome::Unanswered => Delivery::filler(id, number)?,
-                Source::Answers(place) => Delivery::new(id, number, self.answers.message(place)?),
-                Source::Earlier(file, span, _) => {
-                    Delivery::open(&file.message(&span)??, &parcel.order)?
-                }
-            };
-            delivery.due = due;
-            delivery.accepted.clone_from(&parcel.accepted);
-            if self.options.unsealed {
-                writer.push(&delivery.to_message()?)?;
+            let delivery = self.delivery(id, number, source, answers)?;
+            let message = if options.unsealed {
+                delivery.to_message()
             } else {
-                writer.push(&delivery.seal(&parcel.order, room, &mut rand::rng())?)?;
+                delivery.seal(&self.order, room, &mut rand::rng())
+            };
+            piece.extend_from_slice(message.map_err(Error::from)?.as_der());
+            if piece.len() >= PIECE_BYTES {
+                write(&piece)?;
+                piece.clear();
             }
         }
-        writer.commit_one_of_many()?;
-        Ok((out.path, answered as u64))
+        write(&piece)?;
+        Ok(answered as u64)
+    }
+
+    fn delivery(
+        &self,
+        id: Id,
+        number: u32,
+        source: Source<'_>,
+        answers: &Answers,
+    ) -> Result<Delivery> {
+        let mut delivery = match source {
+            _ if source.outcome() == Outcome::Unanswered => Delivery::filler(id, number)?,
+            Source::Answers(place) => Delivery::new(id, number, answers.message(place)?),
+            Source::Earlier(file, span, _) => Delivery::open(&file.message(&span)??, &self.order)?,
+        };
+        delivery.due = answers.portions[self.portions.end - 1].numbers().end;
+        delivery.accepted.clone_from(&self.accepted);
+        Ok(delivery)
+    }
+}
+
+/// The name of the file for a request's `nth` batch.
+pub fn file_name(request: Id, nth: u32) -> String {
+    if nth == 1 { format!("{request}.der") } else { format!("{request}-{nth}.der") }
+}
+
+/// A folder that devices collect from.
+pub struct Outbox<'a> {
+    folder: &'a Path,
+    options: RouteOptions,
+    pub staging: Staging,
+}
+
+impl<'a> Outbox<'a> {
+    /// Makes the folder ready for so many files.
+    pub fn open(folder: &'a Path, files: usize, options: RouteOptions) -> Result<Self> {
+        file::create_directory(folder, Access::Public)?;
+        file::sweep(folder);
+        Ok(Self { folder, options, staging: Staging::for_count(files as u64) })
+    }
+
+    /// Writes a parcel under a temporary name. Gives that file, and the number of answers in it.
+    pub fn stage(&self, parcel: &Parcel, answers: &Answers) -> Result<(Staged, u64)> {
+        let id = parcel.order.id();
+        let out = Output::new(self.folder.join(parcel.file_name())).force(self.options.force);
+        let replace = out.may_replace(BatchContent::Deliveries, id)?;
+        let earlier = if replace { earlier_file(&out.path, id) } else { None };
+        let mut file = NewFile::one_of_many(&out.path, Access::Public)?;
+        let answered =
+            parcel.encode(answers, earlier.as_ref(), self.options, |piece| file.write(piece))?;
+        Ok((self.staging.close(file, out.path)?, answered))
+    }
+
+    /// Makes the contents of the staged files durable, so that they can be named.
+    pub fn sync_contents(&self) -> Result<()> {
+        self.staging.sync(self.folder)
     }
 
     /// Makes the names of the files durable.
-    pub fn sync(&self) -> Result<()> {
+    pub fn sync_names(&self) -> Result<()> {
         file::sync_directory(self.folder)
     }
 }

@@ -19,6 +19,8 @@ pub struct RaPolicy {
     /// If set, an item waits until so many devices have items with its suite, mode, rights and
     /// period for the same batch.
     pub min_devices: Option<u32>,
+    /// Whether items go to the CA in packs, which costs far less. The CA must know packs.
+    pub pack: bool,
 }
 
 impl RaPolicy {
@@ -27,12 +29,14 @@ impl RaPolicy {
             admission: AdmissionPolicy::load(database)?,
             ahead: setting(database, "ahead")?,
             min_devices: setting(database, "min_devices")?,
+            pack: setting(database, "pack")?.unwrap_or(false),
         })
     }
 
     pub(super) fn store(&self, database: &Connection) -> Result<()> {
         set(database, "ahead", self.ahead)?;
         set(database, "min_devices", self.min_devices)?;
+        set(database, "pack", Some(self.pack))?;
         self.admission.store(database)?;
         self.apply_enrolment_crls(database)
     }

@@ -4,10 +4,13 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
+use rusqlite::Connection;
+
 use super::StoredRa;
-use super::answers::Answers;
+use super::answers::{Answers, Sorter};
 use super::outbox::{Outbox, Parcel};
-use crate::store::pipeline::{Load, Pipeline};
+use crate::store::pipeline::Pipeline;
+use crate::store::registry::Entry;
 use crate::store::registry::portions::{self, Outcome};
 use crate::store::{Incoming, Result};
 use crate::{BatchContent, Delivery, Id, Order, Refusal};
@@ -70,6 +73,13 @@ impl StoredRa {
         outbox: impl AsRef<Path>,
         options: RouteOptions,
     ) -> Result<RouteReport> {
+        let (batch, mut answers, refused) = self.sort(answers)?;
+        let files = self.fill_outbox(batch, &mut answers, outbox.as_ref(), options)?;
+        self.record_outcomes(batch, &answers, files, refused)
+    }
+
+    /// Gives the batch that `answers` name, the answer to each of its items, and the number refused.
+    fn sort(&mut self, answers: Incoming) -> Result<(Id, Answers, u64)> {
         let file = answers.into_batch(BatchContent::Answers)?;
         let batch = file.header().id;
         let authority = self.authority()?;
@@ -80,9 +90,10 @@ impl StoredRa {
         } else {
             self.next_choice(authority.ca())?.0.portions
         };
-        let mut answers =
-            Answers::expecting(expected, &file, &authority, &tickets, &self.database)?;
-        let refused = answers.sort(&authority, &tickets, &mut self.database, &*self.host)?;
+        let sorter = Sorter { authority: &authority, tickets: &tickets, host: &*self.host };
+        let folder = self.directory.path("");
+        let mut answers = Answers::expecting(expected, &folder, &sorter, &self.database)?;
+        let refused = answers.sort(&file, &sorter, &mut self.database)?;
         if !is_on_record {
             // Item ids cannot be guessed, so an answer to one shows that this RA did send it.
             if !answers.any() {
@@ -93,65 +104,88 @@ impl StoredRa {
             portions::mark_written(&transaction, batch)?;
             transaction.commit()?;
         }
-        let files =
-            self.deliver(batch, &answers, &Outbox::open(outbox.as_ref(), &answers, options)?)?;
-        let mut report = RouteReport { batch, files, refused, unanswered: 0, withheld: 0 };
-        self.record_outcomes(&answers, &mut report)?;
-        Ok(report)
+        Ok((batch, answers, refused))
+    }
+
+    /// The portions of each request whose device may receive, as it stands now.
+    fn receivers(&self, answers: &mut Answers) -> Result<Vec<Range<usize>>> {
+        let mut receivers = Vec::new();
+        let mut next = 0;
+        for run in answers.portions.chunk_by_mut(|one, next| one.request.id == next.request.id) {
+            // A ban may have come while the answers were checked.
+            let request = Entry::numbered(&self.database, run[0].request.number)?;
+            if request.may_receive() {
+                receivers.push(next..next + run.len());
+            }
+            next += run.len();
+            for portion in run {
+                portion.request = request;
+            }
+        }
+        Ok(receivers)
     }
 
     /// Writes a file for each request whose device may receive.
-    fn deliver(
+    pub(super) fn fill_outbox(
         &mut self,
         batch: Id,
-        answers: &Answers<'_>,
-        outbox: &Outbox<'_>,
+        answers: &mut Answers,
+        folder: &Path,
+        options: RouteOptions,
     ) -> Result<Vec<DeliveryFile>> {
-        let mut parcels = Vec::new();
-        let mut next = 0;
-        for run in answers.portions.chunk_by(|one, next| one.request.number == next.request.number)
-        {
-            if run[0].request.may_receive() {
-                parcels.push(next..next + run.len());
-            }
-            next += run.len();
-        }
+        let receivers = self.receivers(answers)?;
+        let outbox = Outbox::open(folder, receivers.len(), options)?;
         let database = Mutex::new(&mut self.database);
-        let write = |portions: Range<usize>| -> Result<_> {
-            let request = &answers.portions[portions.start].request;
+        let stage = |portions: Range<usize>| -> Result<_> {
             let reader = database.lock().unwrap_or_else(PoisonError::into_inner);
-            let order = request.order_der(&reader)?;
-            let enrolment = request.verified_subject(&reader)?;
-            let nth = portions::nth(&reader, request, batch)?;
-            let accepted = portions::unbatched_after(&reader, request, Delivery::MOST_ACCEPTED)?;
+            let (parcel, mut file) = parcel(&reader, batch, answers, portions)?;
             drop(reader);
-            let parcel = Parcel { portions, order: Order::from_der(&order)?, nth, accepted };
-            let (path, answers) = outbox.write(&parcel)?;
-            Ok(DeliveryFile { path, request: request.id, answers, enrolment })
+            let (staged, answered) = outbox.stage(&parcel, answers)?;
+            file.answers = answered;
+            Ok((staged, file))
         };
-        let mut files = Vec::new();
-        Pipeline { activity: "routing", steps: parcels.len() as u64, load: Load::DurableWrites }
-            .run(&*self.host, parcels.into_iter(), write, |written| {
-                files.extend(written);
+        let mut files = Vec::with_capacity(receivers.len());
+        let steps = receivers.len() as u64;
+        Pipeline { activity: "routing", steps, load: outbox.staging.load() }.run(
+            &*self.host,
+            receivers.into_iter(),
+            stage,
+            |window| {
+                outbox.sync_contents()?;
+                for (staged, file) in window {
+                    files.push(DeliveryFile { path: staged.replace()?, ..file });
+                }
                 Ok(())
-            })?;
-        outbox.sync()?;
+            },
+        )?;
+        outbox.sync_names()?;
         Ok(files)
     }
 
     /// Notes what became of each item, and counts those that were withheld or have no answer.
-    fn record_outcomes(&mut self, answers: &Answers<'_>, report: &mut RouteReport) -> Result<()> {
+    pub(super) fn record_outcomes(
+        &mut self,
+        batch: Id,
+        answers: &Answers,
+        files: Vec<DeliveryFile>,
+        refused: u64,
+    ) -> Result<RouteReport> {
+        let mut report = RouteReport { batch, files, refused, unanswered: 0, withheld: 0 };
         let time = self.host.now();
         let transaction = self.database.transaction()?;
         for (index, portion) in answers.portions.iter().enumerate() {
-            let outcomes: Vec<_> =
+            let mut outcomes: Vec<_> =
                 answers.places(index).iter().map(|place| place.outcome).collect();
             if !portion.request.may_receive() {
                 let answered = outcomes.iter().filter(|&&one| one != Outcome::Unanswered);
                 report.withheld += answered.count() as u64;
                 continue;
             }
-            portions::add_outcomes(&transaction, portion, &outcomes)?;
+            let so_far = portions::add_outcomes(&transaction, portion, &outcomes)?;
+            // The packs of one batch may come in several files.
+            if answers.has_packs {
+                outcomes = so_far;
+            }
             let schedule = portion.request.schedule;
             let first_unexpired = schedule.numbers(0..schedule.over_at(time)).end;
             for (number, outcome) in portion.numbers().zip(outcomes) {
@@ -161,9 +195,32 @@ impl StoredRa {
             }
         }
         if report.unanswered == 0 {
-            transaction
-                .execute("UPDATE batches SET answered = TRUE WHERE id = ?", [report.batch.0])?;
+            transaction.execute("UPDATE batches SET answered = TRUE WHERE id = ?", [batch.0])?;
         }
-        Ok(transaction.commit()?)
+        transaction.commit()?;
+        Ok(report)
     }
+}
+
+/// One request's parcel, and what the report says of it before it is written.
+fn parcel(
+    database: &Connection,
+    batch: Id,
+    answers: &Answers,
+    portions: Range<usize>,
+) -> Result<(Parcel, DeliveryFile)> {
+    let request = &answers.portions[portions.start].request;
+    let parcel = Parcel {
+        portions,
+        order: Order::from_der(&request.order_der(database)?)?,
+        nth: portions::nth(database, request, batch)?,
+        accepted: portions::unbatched_after(database, request, Delivery::MOST_ACCEPTED)?,
+    };
+    let file = DeliveryFile {
+        path: parcel.file_name().into(),
+        request: request.id,
+        answers: 0,
+        enrolment: request.verified_subject(database)?,
+    };
+    Ok((parcel, file))
 }

@@ -111,21 +111,26 @@ pub fn unbatched_after(database: &Connection, request: &Entry, most: usize) -> R
     Ok(query.query_map(row, |row| row.get(0).map(Id))?.collect::<rusqlite::Result<_>>()?)
 }
 
-/// Keeps, for each item of a portion, the better of its outcome on record and that in `new`.
-pub fn add_outcomes(database: &Connection, portion: &Portion, new: &[Outcome]) -> Result<()> {
+/// Keeps, for each item of a portion, the better of its outcome on record and that in `new`. Gives those.
+pub fn add_outcomes(
+    database: &Connection,
+    portion: &Portion,
+    new: &[Outcome],
+) -> Result<Vec<Outcome>> {
     let key = (portion.request.number, portion.periods.start);
     let mut query =
         database.prepare_cached("SELECT outcomes FROM portions WHERE request = ? AND first = ?")?;
     let old: Option<Vec<u8>> = query.query_row(key, |row| row.get(0))?;
     let mut best = Vec::new();
     for (index, &outcome) in new.iter().enumerate() {
-        best.push(outcome.max(Outcome::stored(old.as_deref(), index)) as u8);
+        best.push(outcome.max(Outcome::stored(old.as_deref(), index)));
     }
-    if best.iter().all(|&outcome| outcome == Outcome::Issued as u8) {
-        best.clear();
+    let mut column = Vec::new();
+    if best.iter().any(|&outcome| outcome != Outcome::Issued) {
+        column.extend(best.iter().map(|&outcome| outcome as u8));
     }
     database
         .prepare_cached("UPDATE portions SET outcomes = ?3 WHERE request = ?1 AND first = ?2")?
-        .execute((key.0, key.1, best))?;
-    Ok(())
+        .execute((key.0, key.1, column))?;
+    Ok(best)
 }

@@ -33,7 +33,8 @@ impl Tickets {
         Ok(Self(Aes256::new((&*key).into())))
     }
 
-    fn derive(&self, request: &Entry, number: u32) -> Id {
+    /// The id of an item whose request has none stored.
+    pub fn derive(&self, request: &Entry, number: u32) -> Id {
         let mut block = request.id.0;
         block[REQUEST_BYTES..].copy_from_slice(&number.to_be_bytes()[1..]);
         self.0.encrypt_block((&mut block).into());
@@ -70,13 +71,18 @@ impl Tickets {
         })
     }
 
-    /// The request and the number that an item's id stands for.
-    pub fn owner(&self, database: &Connection, item: Id) -> Result<Option<(Entry, u32)>> {
+    /// The start of the request's id and the number that an item's id stands for, if it was derived.
+    pub fn decode(&self, item: Id) -> ([u8; REQUEST_BYTES], u32) {
         let mut block = item.0;
         self.0.decrypt_block((&mut block).into());
-        let [.., high, middle, low] = block;
-        let number = u32::from_be_bytes([0, high, middle, low]);
-        if let Some(request) = Entry::starting_with(database, &block[..REQUEST_BYTES])? {
+        let [prefix @ .., high, middle, low] = block;
+        (prefix, u32::from_be_bytes([0, high, middle, low]))
+    }
+
+    /// The request and the number that an item's id stands for.
+    pub fn owner(&self, database: &Connection, item: Id) -> Result<Option<(Entry, u32)>> {
+        let (prefix, number) = self.decode(item);
+        if let Some(request) = Entry::starting_with(database, &prefix)? {
             return Ok((number < request.schedule.count()).then_some((request, number)));
         }
         let mut query =
@@ -86,6 +92,15 @@ impl Tickets {
             .map(|(request, number)| Ok((Entry::numbered(database, request)?, number)))
             .transpose()
     }
+}
+
+/// The bytes in a request's longest reply key, if it has any tickets stored.
+pub fn longest_stored(database: &Connection, request: &Entry) -> Result<Option<usize>> {
+    let mut query = database.prepare_cached(
+        "SELECT max(coalesce(length(reply_key), 0)) FROM tickets WHERE request = ?",
+    )?;
+    let longest: Option<u32> = query.query_row([request.number], |row| row.get(0))?;
+    Ok(longest.map(|bytes| bytes as usize))
 }
 
 pub(super) fn store_reply_keys(

@@ -21,6 +21,9 @@ pub struct PolicyOptions {
     /// Hold each item until this many devices share its terms and period in one batch [initially: 1]
     #[arg(long, value_name = "N")]
     min_devices: Option<OrNone<NonZero<u32>>>,
+    /// Sign and seal many items at once, which needs a CA that knows packs [initially: false]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pack: Option<bool>,
     #[command(flatten)]
     admission: AdmissionOptions,
 }
@@ -32,6 +35,7 @@ impl PolicyOptions {
         if let Some(OrNone(least)) = self.min_devices {
             policy.min_devices = least.map(NonZero::get).filter(|&least| least > 1);
         }
+        policy.pack = self.pack.unwrap_or(policy.pack);
         self.admission.apply(&mut policy.admission)
     }
 }
@@ -58,12 +62,16 @@ impl Action for Change {
             .as_ref()
             .map_or("all periods".into(), |span| format!("the periods that start within {span}"));
         let least = policy.min_devices.unwrap_or(1);
-        let json = describe::merge([json, json!({ "ahead": ahead, "min_devices": least })]);
+        let json = describe::merge([
+            json,
+            json!({ "ahead": ahead, "min_devices": least, "pack": policy.pack }),
+        ]);
         party.format.report(
             json,
             format_args!(
-                "{text}\nBatches: {periods}, each shared by at least {}",
-                counted(least, "device")
+                "{text}\nBatches: {periods}, each shared by at least {}{}",
+                counted(least, "device"),
+                if policy.pack { ", in packs" } else { "" }
             ),
         )
     }
