@@ -6,6 +6,7 @@ mod algorithm;
 pub(crate) mod any_form;
 #[cfg(feature = "more-algorithms")]
 mod brainpool;
+mod checked;
 mod composite;
 pub(crate) mod encrypted;
 mod hpke;
@@ -31,6 +32,7 @@ mod xwing;
 
 pub use algorithm::Algorithm;
 pub use any_form::SignatureForm;
+pub(crate) use checked::checked_signature;
 pub use composite::CompositeParameters;
 pub use encrypted::EncryptedPrivateKey;
 pub(crate) use identity::compressed;

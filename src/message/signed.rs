@@ -10,6 +10,7 @@ use super::id::Octets;
 use super::{Message, MessageType};
 use crate::algebra::Secret;
 use crate::encoding::{decode, embed, encode, unwritable};
+use crate::keys::checked_signature;
 use crate::{Error, PublicKey, Result, Signer};
 
 /// What a message signature is over. It starts with an OID, so it can never be taken for the
@@ -45,8 +46,9 @@ impl<'a> Signed<'a> {
     ) -> Result<Self> {
         let content = embed(content)?;
         let input = input(kind, content)?;
-        let mut sign =
-            |signer: &dyn Signer| OctetString::new(signer.sign(&input, rng)?).map_err(unwritable);
+        let mut sign = |signer: &dyn Signer| {
+            OctetString::new(checked_signature(signer, &input, rng)?).map_err(unwritable)
+        };
         Ok(Self {
             content,
             signature: sign(signer)?,
