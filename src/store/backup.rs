@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rusqlite::Connection;
 
-use super::directory::Directory;
+use super::directory::{Directory, Job};
 use super::file::{self, Access, unreadable, unwritable};
 use super::{Error, Result, StoredCa, StoredDevice, StoredRa, database};
 
@@ -23,6 +23,8 @@ impl Directory {
                 "is inside the directory itself; give a path outside",
             ));
         }
+        // A directory that cannot be written has nobody to wait for.
+        let _turn = self.turn(Job::Changing).ok();
         // A fixed name, so that the next run clears away the keys that a killed one left.
         let partial = parent.join(format!(".{}.unfinished-backup", name.display()));
         let _ = fs::remove_dir_all(&partial);

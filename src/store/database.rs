@@ -2,9 +2,12 @@
 
 use std::path::Path;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use rusqlite::types::FromSql;
-use rusqlite::{Connection, OpenFlags, OptionalExtension, ToSql, Transaction, TransactionBehavior};
+use rusqlite::{
+    Connection, OpenFlags, OptionalExtension, Savepoint, ToSql, Transaction, TransactionBehavior,
+};
 
 use super::directory::Directory;
 use super::file::{self, Access, unreadable};
@@ -38,13 +41,17 @@ pub(super) fn open(
     let path = directory.path(directory.party.own_file());
     sync_log(directory)?;
     let mut database = connect(&path)?;
-    match database.pragma_query_value(None, "user_version", |row| row.get(0))? {
+    match version_of(&database)? {
         SCHEMA_VERSION => Ok(database),
-        version @ 1..SCHEMA_VERSION => {
+        1..SCHEMA_VERSION => {
             database.pragma_update(None, "foreign_keys", false)?;
             let transaction = database.transaction()?;
-            upgrade(&transaction, version)?;
-            transaction.pragma_update(None, "user_version", SCHEMA_VERSION)?;
+            // Another process may have been first.
+            let version = version_of(&transaction)?;
+            if version < SCHEMA_VERSION {
+                upgrade(&transaction, version)?;
+                transaction.pragma_update(None, "user_version", SCHEMA_VERSION)?;
+            }
             transaction.commit()?;
             database.pragma_update(None, "foreign_keys", true)?;
             Ok(database)
@@ -59,12 +66,19 @@ pub(super) fn open(
     }
 }
 
+fn version_of(database: &Connection) -> Result<i64> {
+    Ok(database.pragma_query_value(None, "user_version", |row| row.get(0))?)
+}
+
 /// A run that was killed can leave commits in the log that have not reached the disk.
 fn sync_log(directory: &Directory) -> Result<()> {
     let log = directory.path(format!("{}-wal", directory.party.own_file()));
     if log.exists() {
-        let file = std::fs::File::options().write(true).open(&log);
-        file.and_then(|file| file.sync_all()).map_err(file::unwritable(&log))?;
+        match std::fs::File::options().write(true).open(&log) {
+            // Another process has just closed the database, and that syncs it.
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(()),
+            opened => opened.and_then(|log| log.sync_all()).map_err(file::unwritable(&log))?,
+        }
         file::sync_directory(&directory.path("."))?;
     }
     Ok(())
@@ -82,17 +96,22 @@ pub(super) fn copy(database: &Connection, path: &Path) -> Result<()> {
     copy.and_then(|copy| copy.sync_all()).map_err(file::unwritable(path))
 }
 
-/// A second connection to a database that is open.
+/// A second connection to a database that is open, which keeps no writer waiting.
 pub(super) fn reader(directory: &Directory) -> Result<Mutex<Connection>> {
-    connect(&directory.path(directory.party.own_file())).map(Mutex::new)
+    let mut reader = connect(&directory.path(directory.party.own_file()))?;
+    reader.set_transaction_behavior(TransactionBehavior::Deferred);
+    Ok(Mutex::new(reader))
 }
 
 fn connect(path: &Path) -> Result<Connection> {
     // An absolute path cannot be mistaken for one of SQLite's `file:` URIs.
-    let database = Connection::open_with_flags(
+    let mut database = Connection::open_with_flags(
         std::path::absolute(path).map_err(unreadable(path))?,
         OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
     )?;
+    // A transaction that began as a reader could not write once another had.
+    database.set_transaction_behavior(TransactionBehavior::Immediate);
+    wait_for_writers(&mut database)?;
     // FULL makes every commit durable before it returns, and on macOS only with `fullfsync`.
     // A small cache keeps the memory flat.
     database.execute_batch(
@@ -101,6 +120,32 @@ fn connect(path: &Path) -> Result<Connection> {
     )?;
     database.set_prepared_statement_cache_capacity(64);
     Ok(database)
+}
+
+/// Has the connection wait its turn to write. It asks often, to get in at a [`pause`].
+pub(super) fn wait_for_writers(database: &mut Connection) -> Result<()> {
+    /// About ten minutes, which is time for a large migration.
+    const MOST_ATTEMPTS: i32 = 600_000;
+    Ok(database.busy_handler(Some(|attempts| {
+        std::thread::sleep(Duration::from_millis(1));
+        attempts < MOST_ATTEMPTS
+    }))?)
+}
+
+/// Rows that one of many transactions in a row writes, so that each takes well under a second.
+pub(super) const ROWS_AT_A_TIME: usize = 2000;
+
+/// Lets other writers in, between two of many transactions in a row.
+pub(super) fn pause() {
+    std::thread::sleep(Duration::from_millis(3));
+}
+
+/// A transaction that holds the right to write, and that may lie inside a [`dry_run`].
+pub(super) fn savepoint(database: &mut Connection) -> Result<Savepoint<'_>> {
+    let savepoint = database.savepoint()?;
+    // A savepoint has no immediate form. Its first statement decides, and this one changes no row.
+    savepoint.execute("DELETE FROM settings WHERE FALSE", [])?;
+    Ok(savepoint)
 }
 
 /// A transaction that holds the right to write, or `None` inside one that has begun already.
@@ -122,7 +167,7 @@ pub(super) fn dry_run<P, T, E: From<Error>>(
     database: fn(&P) -> &Connection,
     action: impl FnOnce(&mut P) -> Result<T, E>,
 ) -> Result<T, E> {
-    database(party).execute_batch("BEGIN").map_err(Error::from)?;
+    database(party).execute_batch("BEGIN IMMEDIATE").map_err(Error::from)?;
     let result = action(party);
     // Some failures have rolled back already.
     if !database(party).is_autocommit() {

@@ -1,4 +1,8 @@
-//! A party's directory, which one process holds at a time.
+//! A party's directory, and how processes share it.
+//!
+//! Any number may have it open: records change in transactions, and files are replaced whole. Only
+//! those that do the same [`Job`] take turns. All hold the file `lock` in shared mode, which keeps
+//! out set-up, and the programs of earlier releases, which lock it for themselves.
 
 use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
@@ -52,15 +56,20 @@ pub(super) struct Directory {
     path: PathBuf,
     pub(super) party: Party,
     pub(super) keyring: Keyring,
+    host: Arc<dyn Host>,
     /// The system lets go of the lock when the process ends, however it ends.
     _lock: Option<File>,
+}
+
+fn open_for_locking(path: &Path) -> std::io::Result<File> {
+    // Windows locks no file that is open for appending only.
+    File::options().read(true).create(true).append(true).open(path)
 }
 
 /// The lock file. A device's directory that cannot be written may have none, and then needs none.
 fn lock_file(directory: &Path, party: Party) -> Result<Option<File>> {
     let path = directory.join(LOCK);
-    // Windows locks no file that is open for appending only.
-    match File::options().read(true).create(true).append(true).open(&path) {
+    match open_for_locking(&path) {
         Ok(file) => Ok(Some(file)),
         Err(error) => match (party, error.kind()) {
             (Party::Device, ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem) => {
@@ -71,24 +80,79 @@ fn lock_file(directory: &Path, party: Party) -> Result<Option<File>> {
     }
 }
 
-impl Directory {
-    fn lock(path: &Path, party: Party, host: &Arc<dyn Host>) -> Result<Self> {
-        let keyring = Keyring::new(host);
-        let Some(lock) = lock_file(path, party)? else {
-            return Ok(Self { path: path.into(), party, keyring, _lock: None });
-        };
-        match lock.try_lock() {
-            Ok(()) => Ok(()),
-            Err(TryLockError::WouldBlock) => {
-                host.notify(Event::Waiting(path));
-                lock.lock()
-            }
-            Err(TryLockError::Error(error)) => Err(error),
+/// Work that only one process does at a time.
+#[derive(Clone, Copy)]
+pub(super) enum Job {
+    /// Answering items.
+    Issuing,
+    /// Choosing and expanding a batch.
+    Batching,
+    /// Sorting answers into an outbox.
+    Routing,
+    /// Changing policy, certificates or keys. On a device, any change at all.
+    Changing,
+}
+
+impl Job {
+    fn lock_file(self) -> &'static str {
+        match self {
+            Self::Issuing => ".issuing.lock",
+            Self::Batching => ".batching.lock",
+            Self::Routing => ".routing.lock",
+            Self::Changing => ".changing.lock",
         }
-        .map_err(|error| {
-            Error::directory(path, format!("cannot be locked ({error}); keep it on a local disk"))
-        })?;
-        Ok(Self { path: path.into(), party, keyring, _lock: Some(lock) })
+    }
+}
+
+/// A turn at a [`Job`], which ends when it is dropped.
+#[derive(Debug)]
+pub(super) struct Turn {
+    _lock: File,
+}
+
+#[derive(Clone, Copy)]
+enum Sharing {
+    Shared,
+    Alone,
+}
+
+/// Locks a file of `directory`, and tells the host if that means waiting.
+fn wait_for(lock: &File, sharing: Sharing, directory: &Path, host: &dyn Host) -> Result<()> {
+    let attempt = match sharing {
+        Sharing::Shared => lock.try_lock_shared(),
+        Sharing::Alone => lock.try_lock(),
+    };
+    let locked = match attempt {
+        Ok(()) => Ok(()),
+        Err(TryLockError::Error(error)) => Err(error),
+        Err(TryLockError::WouldBlock) => {
+            host.notify(Event::Waiting(directory));
+            match sharing {
+                Sharing::Shared => lock.lock_shared(),
+                Sharing::Alone => lock.lock(),
+            }
+        }
+    };
+    locked.map_err(|error| {
+        Error::directory(directory, format!("cannot be locked ({error}); keep it on a local disk"))
+    })
+}
+
+impl Directory {
+    fn lock(path: &Path, party: Party, sharing: Sharing, host: &Arc<dyn Host>) -> Result<Self> {
+        let lock = lock_file(path, party)?;
+        if let Some(lock) = &lock {
+            wait_for(lock, sharing, path, &**host)?;
+        }
+        let keyring = Keyring::new(host);
+        Ok(Self { path: path.into(), party, keyring, host: host.clone(), _lock: lock })
+    }
+
+    /// Waits until no other process or handle does this job here.
+    pub(super) fn turn(&self, job: Job) -> Result<Turn> {
+        let lock = open_for_locking(&self.path(job.lock_file())).map_err(unwritable(&self.path))?;
+        wait_for(&lock, Sharing::Alone, &self.path, &*self.host)?;
+        Ok(Turn { _lock: lock })
     }
 
     /// Makes a new directory, or takes an empty or unfinished one, and has `fill` write its files.
@@ -116,7 +180,7 @@ impl Directory {
         };
         // Before the lock, to leave no trace in a stranger's directory, and after it, to win a race.
         check_free()?;
-        let directory = Self::lock(path, party, host)?;
+        let directory = Self::lock(path, party, Sharing::Alone, host)?;
         check_free()?;
         File::create(&marker).map_err(unwritable(&marker))?;
         file::sync_directory(path)?;
@@ -136,7 +200,7 @@ impl Directory {
                 ),
             ));
         }
-        let directory = Self::lock(path, party, host)?;
+        let directory = Self::lock(path, party, Sharing::Shared, host)?;
         if path.join(UNFINISHED).exists() {
             return Err(Error::directory(
                 path,

@@ -50,7 +50,7 @@ impl Host for System {}
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// Another process holds this directory, and the call waits for it.
+    /// Another process does the same job in this directory, or holds all of it, and the call waits.
     Waiting(&'a Path),
     /// Long work has begun.
     #[non_exhaustive]

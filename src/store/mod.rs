@@ -14,8 +14,8 @@
 //! | The RA sorts the answers | [`StoredRa::route`] |
 //! | The device keeps its certificates | [`StoredDevice::accept`] |
 //!
-//! After a crash or an error, make the same call again. An open party locks its directory, and
-//! another process waits for it. `examples/stored.rs` runs all three.
+//! After a crash or an error, make the same call again. Any number of processes may have a
+//! directory open. Only those that do the same job, such as issuing, take turns. `examples/stored.rs` runs all three.
 
 mod backup;
 mod batch;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::directory::{Directory, Party};
+use super::directory::{Directory, Job, Party};
 use super::file::{self, Access, in_file};
 use super::{Error, Host, Result};
 use crate::keys::encrypted::{KeyDecryptor, KeyEncryptor};
@@ -30,7 +30,8 @@ pub fn change_password(
         return Ok(1);
     }
     let party = Party::ALL.into_iter().find(|party| path.join(party.own_file()).exists());
-    let _lock = party.map(|party| Directory::open(path, party, &host)).transpose()?;
+    let directory = party.map(|party| Directory::open(path, party, &host)).transpose()?;
+    let _turn = directory.as_ref().map(|open| open.turn(Job::Changing)).transpose()?;
     let files = key_files(path)?;
     if files.is_empty() {
         return Err(Error::directory(path, "holds no private key; check the path"));

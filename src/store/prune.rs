@@ -1,11 +1,15 @@
 //! What pruning has in common for the three parties.
 
 use std::path::Path;
+use std::time::Duration;
 
 use rusqlite::Connection;
 
 use super::{Error, Result};
 use crate::Time;
+
+/// How long pruning waits for readers, before it says that they kept it from finishing.
+const READERS_PATIENCE: Duration = Duration::from_secs(5);
 
 /// What to keep, and whether to delete at all.
 #[derive(Clone, Copy, Debug)]
@@ -69,8 +73,12 @@ impl PruneOptions {
         transaction.commit()?;
         // The copy is as large as what is left, so it does not belong in memory.
         database.execute_batch("PRAGMA temp_store = FILE; VACUUM; PRAGMA temp_store = MEMORY")?;
-        let is_blocked =
-            database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))?;
+        // A reader that never ends must not keep this waiting for as long as a writer may.
+        database.busy_timeout(READERS_PATIENCE)?;
+        let checkpoint =
+            database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+        super::database::wait_for_writers(database)?;
+        let is_blocked: bool = checkpoint?;
         if is_blocked {
             let cause = "is being read by another program, so what was pruned is still in the file; \
                          close that program, and run the same command again";

@@ -33,6 +33,7 @@ mod renewal;
 mod restore;
 mod revocation;
 mod secrets;
+mod sharing;
 mod standing;
 mod stops;
 mod stored;

@@ -16,6 +16,7 @@ impl StoredCa {
         key: &PublicKey,
         not_after: Option<Time>,
     ) -> Result<Certificate> {
+        self.refresh()?;
         let time = self.host.now();
         let certificate =
             self.keys()?.authority.enrol(name, key, time, not_after, &mut rand::rng())?;

@@ -13,6 +13,7 @@ use super::StoredCa;
 use super::keys::Keys;
 use super::ledger;
 use crate::store::batch::{BatchWriter, Refusals};
+use crate::store::directory::Job;
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
 use crate::store::registry::{self, Admitted, Entry};
@@ -49,6 +50,8 @@ impl StoredCa {
     /// The same input gives the same certificates again, and none is issued twice. An item that is
     /// refused gets a denial, and does not stop the others.
     pub fn issue(&mut self, input: Incoming, out: &Output) -> Result<IssueReport> {
+        let _turn = self.directory.turn(Job::Issuing)?;
+        self.refresh()?;
         let time = self.host.now();
         let keys = self.keys()?;
         keys.authority.check_current(time)?;
@@ -65,6 +68,8 @@ impl StoredCa {
     /// Packs may come in any order, and again. One that no RA of this CA has signed is refused before
     /// any of its items is read.
     pub fn answer_pack(&mut self, pack: &Message) -> Result<(Message, IssueReport)> {
+        let _turn = self.directory.turn(Job::Issuing)?;
+        self.refresh()?;
         let time = self.host.now();
         let keys = self.keys()?;
         keys.authority.check_current(time)?;

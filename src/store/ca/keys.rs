@@ -8,13 +8,17 @@ use rusqlite::Connection;
 
 use super::issue::Unindexed;
 use super::{StoredCa, ledger};
-use crate::roles::CertificateAuthority;
-use crate::store::directory::{Directory, SEALING_KEY};
+use crate::roles::{CertificateAuthority, Policy};
+use crate::store::directory::{CA_PUBLIC, Directory, SEALING_KEY};
 use crate::store::host::warn;
 use crate::store::registry::tickets::Tickets;
-use crate::store::{Host, Result, database, notice, pipeline};
+use crate::store::{Host, Result, database, file, notice, pipeline};
+
+/// The hash of the public file, the policy for items, and how many files of RAs are on record.
+type Ingredients = ([u8; 32], Policy, u64);
 
 pub struct Keys {
+    made_from: Ingredients,
     pub authority: CertificateAuthority,
     /// For the direct scheme.
     pub tickets: Tickets,
@@ -45,6 +49,27 @@ impl Keys {
 }
 
 impl StoredCa {
+    /// Takes up what other processes have changed: its certificates, its policy and its RAs.
+    ///
+    /// The calls that issue do this by themselves. [`public`](Self::public) needs it.
+    pub fn refresh(&mut self) -> Result<()> {
+        let on_disk = file::read(&self.directory.path(CA_PUBLIC))?;
+        if *on_disk != *self.public.to_pem().as_bytes() {
+            self.public = self.directory.load(CA_PUBLIC)?;
+        }
+        if let Some(keys) = self.keys.get()
+            && keys.made_from != self.ingredients()?
+        {
+            self.keys.take();
+        }
+        Ok(())
+    }
+
+    fn ingredients(&self) -> Result<Ingredients> {
+        let ras = database::count(&self.database, "SELECT count(*) FROM ras")?;
+        Ok((self.public.file_hash(), self.item_policy()?, ras))
+    }
+
     /// Whatever changes the policy, the chain or the RAs drops these, so that they are made anew.
     pub(super) fn keys(&self) -> Result<Arc<Keys>> {
         if let Some(keys) = self.keys.get() {
@@ -55,6 +80,7 @@ impl StoredCa {
     }
 
     fn load_keys(&self) -> Result<Keys> {
+        let made_from = self.ingredients()?;
         let signer = self.signer()?;
         let sealing_key = self.directory.key(SEALING_KEY)?;
         let damaged = |cause: &dyn fmt::Display| {
@@ -81,6 +107,7 @@ impl StoredCa {
             authority.admit(ra).map_err(|error| damaged(&error))?;
         }
         Ok(Keys {
+            made_from,
             authority,
             tickets,
             unindexed: Mutex::default(),

@@ -56,6 +56,7 @@ impl StoredCa {
         untraced: Option<RevocationReason>,
     ) -> Result<ListReport> {
         let time = self.host.now();
+        self.refresh()?;
         let keys = self.keys()?;
         let mut parts =
             parts.map(|part| -> Result<_> { Ok(keys.authority.open_list_part(&part?, time)?) });

@@ -6,6 +6,7 @@ use rusqlite::Connection;
 
 use crate::roles::Policy;
 use crate::store::database::{set, setting};
+use crate::store::directory::Job;
 use crate::store::registry::stops;
 use crate::store::{AdmissionPolicy, Result};
 use crate::{Error, Grid, Permission, Rights};
@@ -103,5 +104,19 @@ impl CaPolicy {
             crl_url: self.crl_url.clone(),
             earlier_crl_urls: Vec::new(),
         }
+    }
+}
+
+impl super::StoredCa {
+    /// Has `change` alter its policy, while no other call of this kind does. Gives the new policy.
+    pub fn change_policy<E: From<crate::store::Error>>(
+        &mut self,
+        change: impl FnOnce(&mut CaPolicy) -> Result<(), E>,
+    ) -> Result<CaPolicy, E> {
+        let _turn = self.directory.turn(Job::Changing)?;
+        let mut policy = self.policy()?;
+        change(&mut policy)?;
+        self.set_policy(&policy)?;
+        Ok(policy)
     }
 }

@@ -3,7 +3,7 @@
 use super::{StoredCa, fitness, write_public_files};
 use crate::roles::CertificateAuthority;
 use crate::store::Result;
-use crate::store::directory::SEALING_KEY;
+use crate::store::directory::{Job, SEALING_KEY};
 use crate::store::host::warn;
 use crate::x509::issuer::unfit;
 use crate::{Certificate, Error, Time};
@@ -24,6 +24,8 @@ impl StoredCa {
     /// The records, the RAs and the CRL numbers stay. Then [certify](Self::certify_ra) each RA again,
     /// and have the devices [update](crate::store::StoredDevice::update).
     pub fn renew(&mut self, mut certificates: Vec<Certificate>) -> Result<()> {
+        let _turn = self.directory.turn(Job::Changing)?;
+        self.refresh()?;
         certificates.extend_from_slice(&self.public.chain()[1..]);
         let authority = CertificateAuthority::new(
             certificates,

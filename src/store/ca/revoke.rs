@@ -118,6 +118,7 @@ impl StoredCa {
         certificate: &Revocable,
         reason: RevocationReason,
     ) -> Result<DeviceRevocation> {
+        self.refresh()?;
         let keys = self.keys()?;
         let mut revoking = Revoking::begin(&mut self.database, self.host.now())?;
         revoking.certificate(certificate, reason)?;
@@ -182,6 +183,7 @@ impl StoredCa {
         enrolment: &Certificate,
         reason: RevocationReason,
     ) -> Result<u64> {
+        self.refresh()?;
         let keys = self.keys()?;
         let device = Device::to_ban(&self.database, enrolment, &[])?;
         let mut revoking = Revoking::begin(&mut self.database, self.host.now())?;

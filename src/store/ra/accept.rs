@@ -94,7 +94,7 @@ impl StoredRa {
         let mut outcomes = Vec::with_capacity(sources.len());
         // The transaction goes to the pipeline's thread and back, which its guard type cannot.
         let database = &mut self.database;
-        database.execute_batch("BEGIN")?;
+        database.execute_batch("BEGIN IMMEDIATE")?;
         let pipeline = Pipeline {
             activity: "accepting",
             steps: sources.len() as u64,

@@ -6,7 +6,7 @@ use der::asn1::GeneralizedTime;
 use super::StoredRa;
 use crate::message::wire::Octets;
 use crate::store::Result;
-use crate::store::database::count;
+use crate::store::database::{count, savepoint};
 use crate::store::registry::{devices, stops};
 use crate::{Message, MessageType, Time};
 
@@ -85,7 +85,7 @@ impl StoredRa {
     pub fn merge_bans(&mut self, bans: &Bans) -> Result<MergeReport> {
         const SHUT_OUT: &str =
             "SELECT count(*) FROM requests JOIN devices USING (device) WHERE banned OR listing = 2";
-        let transaction = self.database.savepoint()?;
+        let transaction = savepoint(&mut self.database)?;
         let before = count(&transaction, SHUT_OUT)?;
         let mut marks = 0;
         for &(mark, time) in &bans.banned {

@@ -6,6 +6,7 @@
 use super::BatchPlan;
 use super::expand::Expansion;
 use crate::store::batch::BatchWriter;
+use crate::store::directory::Job;
 use crate::store::registry::portions;
 use crate::store::{Error, Output, Result};
 use crate::{BatchContent, BatchHeader, Message, Refusal};
@@ -53,6 +54,9 @@ impl BatchPlan<'_> {
     ) -> Result<(), E> {
         let authority = self.ra.authority()?;
         let tickets = self.ra.tickets()?;
+        if self.turn.is_none() {
+            self.turn = Some(self.ra.directory.turn(Job::Batching)?);
+        }
         self.record()?;
         let ra = &mut *self.ra;
         let expansion =
@@ -65,9 +69,8 @@ impl BatchPlan<'_> {
     fn record(&mut self) -> Result<()> {
         if !self.is_recorded {
             let time = self.ra.host.now();
-            let transaction = self.ra.database.transaction()?;
-            portions::add_batch(&transaction, self.batch, time, &self.portions)?;
-            transaction.commit()?;
+            portions::add_batch(&mut self.ra.database, self.batch, time, &mut self.portions)?;
+            self.items = self.portions.iter().map(|portion| portion.numbers().len() as u64).sum();
             self.is_recorded = true;
         }
         Ok(())

@@ -2,6 +2,7 @@
 
 use super::StoredRa;
 use crate::store::Result;
+use crate::store::database::savepoint;
 use crate::store::registry::Entry;
 use crate::store::registry::devices::Device;
 use crate::{Certificate, Id, Refusal};
@@ -12,7 +13,7 @@ impl StoredRa {
     /// From then on it counts against the device's limits only for what was batched. Those items
     /// are still delivered, and nothing is revoked.
     pub fn close_request(&mut self, request: Id) -> Result<bool> {
-        let transaction = self.database.savepoint()?;
+        let transaction = savepoint(&mut self.database)?;
         let was_open = Entry::with_id(&transaction, request)?.close(&transaction)?;
         transaction.commit()?;
         Ok(was_open)
@@ -22,7 +23,7 @@ impl StoredRa {
     ///
     /// Gives the ids of those that were open.
     pub fn close_enrolment(&mut self, enrolment: &Certificate) -> Result<Vec<Id>> {
-        let transaction = self.database.savepoint()?;
+        let transaction = savepoint(&mut self.database)?;
         let requests = Device::enrolled_as(&transaction, enrolment)?.requests(&transaction)?;
         if requests.is_empty() {
             return Err(Refusal::NoRequests.into());

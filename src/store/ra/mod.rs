@@ -29,7 +29,7 @@ pub use route::{DeliveryFile, RouteOptions, RouteReport};
 use rusqlite::Connection;
 pub use status::{BatchStatus, RaStatus};
 
-use super::directory::{CA_PUBLIC, Directory, Party, RA_PUBLIC, SEALING_KEY};
+use super::directory::{CA_PUBLIC, Directory, Job, Party, RA_PUBLIC, SEALING_KEY};
 use super::host::warn;
 use super::registry::tickets::Tickets;
 use super::{Host, PruneOptions, PruneReport, Result, SigningKey, database, notice, registry};
@@ -89,7 +89,7 @@ impl StoredRa {
         Self::open(path, host)
     }
 
-    /// Opens and locks an RA's directory.
+    /// Opens an RA's directory, which others may have open too.
     pub fn open(path: impl AsRef<Path>, host: Arc<dyn Host>) -> Result<Self> {
         let directory = Directory::open(path.as_ref(), Party::Ra, &host)?;
         let database = database::open(&directory, |old, version| {
@@ -118,6 +118,7 @@ impl StoredRa {
 
     /// Takes in the public file that the CA made for this RA, and the CA's own.
     pub fn install(&mut self, public: &Authority, ca: &Authority) -> Result<()> {
+        let _turn = self.directory.turn(Job::Changing)?;
         self.authority_with(public.clone(), ca.clone())?;
         if self.is_certified()
             && self.directory.load::<Authority>(CA_PUBLIC)?.sealing_key() != ca.sealing_key()
@@ -141,6 +142,18 @@ impl StoredRa {
         let transaction = self.database.transaction()?;
         policy.store(&transaction)?;
         Ok(transaction.commit()?)
+    }
+
+    /// Has `change` alter its policy, while no other call of this kind does. Gives the new policy.
+    pub fn change_policy<E: From<super::Error>>(
+        &mut self,
+        change: impl FnOnce(&mut RaPolicy) -> Result<(), E>,
+    ) -> Result<RaPolicy, E> {
+        let _turn = self.directory.turn(Job::Changing)?;
+        let mut policy = self.policy()?;
+        change(&mut policy)?;
+        self.set_policy(&policy)?;
+        Ok(policy)
     }
 
     /// Forgets the requests whose last period has expired. Bans stay.

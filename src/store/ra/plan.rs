@@ -4,6 +4,7 @@ use super::StoredRa;
 use super::backlog::{Due, Losses};
 use crate::roles::crowd::{Appearance, Crowds};
 use crate::store::batch::header_of;
+use crate::store::directory::{Job, Turn};
 use crate::store::host::warn;
 use crate::store::registry::Entry;
 use crate::store::registry::portions::{self, Portion};
@@ -32,6 +33,8 @@ pub struct BatchPlan<'a> {
     /// It must be finished even with no items, or no later batch could follow it.
     pub(super) is_unfinished: bool,
     pub(super) portions: Vec<Portion>,
+    /// Taken at the latest when it is written.
+    pub(super) turn: Option<Turn>,
 }
 
 fn appearance(request: &Entry, period: u32) -> Appearance {
@@ -106,6 +109,7 @@ impl Choice {
             batch: id,
             is_recorded: earlier.is_some(),
             is_unfinished: false,
+            turn: None,
             portions: self.portions,
         }
     }
@@ -117,6 +121,12 @@ impl StoredRa {
     /// With nothing due it plans the batch that `out` holds, so that a run that was killed at its
     /// very end is repeated like any other.
     pub fn plan_batch(&mut self, out: Option<&Output>) -> Result<BatchPlan<'_>> {
+        // Whoever has an output means to write, and must see what another writer has done.
+        let turn = out.map(|_| self.directory.turn(Job::Batching)).transpose()?;
+        Ok(BatchPlan { turn, ..self.choose_batch(out)? })
+    }
+
+    fn choose_batch(&mut self, out: Option<&Output>) -> Result<BatchPlan<'_>> {
         let ca = self.authority()?.ca().clone();
         let batches = self.batches()?;
         if let Some(unfinished) = batches.iter().find(|batch| !batch.written) {

@@ -6,6 +6,7 @@ use super::StoredRa;
 use crate::message::wire::Extent;
 use crate::roles::RegistrationAuthority;
 use crate::store::Result;
+use crate::store::database::savepoint;
 use crate::store::registry::devices::Device;
 use crate::store::registry::{Entry, marks, portions};
 use crate::{BatchContent, BatchHeader, Certificate, Id, Message, Refusal, Time};
@@ -83,8 +84,8 @@ impl StoredRa {
         if !device.is_banned {
             return Err(Refusal::NotBanned.into());
         }
-        let transaction = self.database.savepoint()?;
-        device.unban(&transaction)?;
+        let transaction = savepoint(&mut self.database)?;
+        device.as_it_is_now(&transaction)?.unban(&transaction)?;
         transaction.commit()?;
         Ok(device.requests(&self.database)?.len() as u64)
     }
@@ -92,7 +93,9 @@ impl StoredRa {
     fn ban_and_list(&mut self, device: &Device, traced: Option<Id>) -> Result<BannedDevice> {
         let authority = self.authority()?;
         let time = self.host.now();
-        let transaction = self.database.savepoint()?;
+        let transaction = savepoint(&mut self.database)?;
+        // A request may have come since the device was looked up.
+        let device = device.as_it_is_now(&transaction)?;
         device.ban(&transaction, time)?;
         transaction.commit()?;
         let requests = device.requests(&self.database)?;

@@ -9,11 +9,13 @@ use rusqlite::Connection;
 use super::StoredRa;
 use super::answers::{Answers, Sorter};
 use super::outbox::{Outbox, Parcel};
+use crate::store::database::{ROWS_AT_A_TIME, pause};
+use crate::store::directory::Job;
 use crate::store::pipeline::Pipeline;
 use crate::store::registry::Entry;
 use crate::store::registry::portions::{self, Outcome};
 use crate::store::{Incoming, Result};
-use crate::{BatchContent, Delivery, Id, Order, Refusal};
+use crate::{BatchContent, Delivery, Id, Order, Refusal, Time};
 
 /// How deliveries are written.
 #[derive(Clone, Copy, Debug, Default)]
@@ -73,6 +75,7 @@ impl StoredRa {
         outbox: impl AsRef<Path>,
         options: RouteOptions,
     ) -> Result<RouteReport> {
+        let _turn = self.directory.turn(Job::Routing)?;
         let (batch, mut answers, refused) = self.sort(answers)?;
         let files = self.fill_outbox(batch, &mut answers, outbox.as_ref(), options)?;
         self.record_outcomes(batch, &answers, files, refused)
@@ -99,10 +102,13 @@ impl StoredRa {
             if !answers.any() {
                 return Err(Refusal::UnknownBatch(batch).into());
             }
-            let transaction = self.database.transaction()?;
-            portions::add_batch(&transaction, batch, self.host.now(), &answers.portions)?;
-            portions::mark_written(&transaction, batch)?;
-            transaction.commit()?;
+            let mut recorded = answers.portions.clone();
+            portions::add_batch(&mut self.database, batch, self.host.now(), &mut recorded)?;
+            portions::mark_written(&self.database, batch)?;
+            if recorded.len() < answers.portions.len() {
+                let cause = "had requests batched or closed meanwhile; run the same command again";
+                return Err(self.directory.error(cause));
+            }
         }
         Ok((batch, answers, refused))
     }
@@ -172,34 +178,49 @@ impl StoredRa {
     ) -> Result<RouteReport> {
         let mut report = RouteReport { batch, files, refused, unanswered: 0, withheld: 0 };
         let time = self.host.now();
-        let transaction = self.database.transaction()?;
-        for (index, portion) in answers.portions.iter().enumerate() {
-            let mut outcomes: Vec<_> =
-                answers.places(index).iter().map(|place| place.outcome).collect();
-            if !portion.request.may_receive() {
-                let answered = outcomes.iter().filter(|&&one| one != Outcome::Unanswered);
-                report.withheld += answered.count() as u64;
-                continue;
+        for first in (0..answers.portions.len()).step_by(ROWS_AT_A_TIME) {
+            let transaction = self.database.transaction()?;
+            for index in (first..answers.portions.len()).take(ROWS_AT_A_TIME) {
+                record_portion(&transaction, answers, index, time, &mut report)?;
             }
-            let so_far = portions::add_outcomes(&transaction, portion, &outcomes)?;
-            // The packs of one batch may come in several files.
-            if answers.has_packs {
-                outcomes = so_far;
-            }
-            let schedule = portion.request.schedule;
-            let first_unexpired = schedule.numbers(0..schedule.over_at(time)).end;
-            for (number, outcome) in portion.numbers().zip(outcomes) {
-                if number >= first_unexpired && outcome == Outcome::Unanswered {
-                    report.unanswered += 1;
-                }
-            }
+            transaction.commit()?;
+            pause();
         }
         if report.unanswered == 0 {
-            transaction.execute("UPDATE batches SET answered = TRUE WHERE id = ?", [batch.0])?;
+            self.database.execute("UPDATE batches SET answered = TRUE WHERE id = ?", [batch.0])?;
         }
-        transaction.commit()?;
         Ok(report)
     }
+}
+
+/// Notes the outcomes of the portion with this index, and adds them to the report.
+fn record_portion(
+    database: &Connection,
+    answers: &Answers,
+    index: usize,
+    time: Time,
+    report: &mut RouteReport,
+) -> Result<()> {
+    let portion = &answers.portions[index];
+    let mut outcomes: Vec<_> = answers.places(index).iter().map(|place| place.outcome).collect();
+    if !portion.request.may_receive() {
+        report.withheld +=
+            outcomes.iter().filter(|&&one| one != Outcome::Unanswered).count() as u64;
+        return Ok(());
+    }
+    let so_far = portions::add_outcomes(database, portion, &outcomes)?;
+    // The packs of one batch may come in several files.
+    if answers.has_packs {
+        outcomes = so_far;
+    }
+    let schedule = portion.request.schedule;
+    let first_unexpired = schedule.numbers(0..schedule.over_at(time)).end;
+    for (number, outcome) in portion.numbers().zip(outcomes) {
+        if number >= first_unexpired && outcome == Outcome::Unanswered {
+            report.unanswered += 1;
+        }
+    }
+    Ok(())
 }
 
 /// One request's parcel, and what the report says of it before it is written.

@@ -117,6 +117,11 @@ impl Device {
         Ok(device)
     }
 
+    /// The same device, looked up again.
+    pub fn as_it_is_now(&self, database: &Connection) -> Result<Self> {
+        Self::find(database, &self.marks)
+    }
+
     /// Its requests on record.
     pub fn requests(&self, database: &Connection) -> Result<Vec<Entry>> {
         let mut requests = Vec::new();

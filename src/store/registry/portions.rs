@@ -6,6 +6,7 @@ use rusqlite::Connection;
 
 use super::Entry;
 use crate::store::Result;
+use crate::store::database::{ROWS_AT_A_TIME, pause};
 use crate::{Id, Message, MessageType, Time};
 
 /// What became of an item in a batch, from the worst to the best. The numbers are those in the database.
@@ -75,17 +76,36 @@ pub fn has_batch(database: &Connection, batch: Id) -> Result<bool> {
     Ok(database.prepare_cached("SELECT 1 FROM batches WHERE id = ?")?.exists([batch.0])?)
 }
 
-/// Puts a batch on record, as not written yet. The caller holds a transaction.
-pub fn add_batch(database: &Connection, batch: Id, time: Time, portions: &[Portion]) -> Result<()> {
-    database
-        .execute("INSERT INTO batches (id, created_at) VALUES (?, ?)", (batch.0, time.unix()))?;
-    let mut insert = database.prepare(
-        "INSERT INTO portions SELECT ?1, ?2, ?3, ?4, coalesce(max(nth), 0) + 1, NULL
-         FROM portions WHERE request = ?1 AND batch != ?4",
-    )?;
-    for Portion { request, periods } in portions {
-        insert.execute((request.number, periods.start, periods.end, batch.0))?;
+/// Puts a batch on record, as not written yet, in many short transactions.
+///
+/// It takes out of `portions` those that another process has closed or batched since they were
+/// chosen. A kill leaves a smaller batch, which the next run finishes.
+pub fn add_batch(
+    database: &mut Connection,
+    batch: Id,
+    time: Time,
+    portions: &mut Vec<Portion>,
+) -> Result<()> {
+    let mut is_added = Vec::with_capacity(portions.len());
+    for some in portions.chunks(ROWS_AT_A_TIME) {
+        let transaction = database.transaction()?;
+        let add = "INSERT OR IGNORE INTO batches (id, created_at) VALUES (?, ?)";
+        transaction.execute(add, (batch.0, time.unix()))?;
+        for Portion { request, periods } in some {
+            let mut insert = transaction.prepare_cached(
+                "INSERT INTO portions SELECT ?1, ?2, ?3, ?4,
+                     (SELECT coalesce(max(nth), 0) + 1 FROM portions WHERE request = ?1 AND batch != ?4), NULL
+                 FROM requests WHERE number = ?1 AND closed = 0 AND listing = 0
+                 AND coalesce((SELECT \"end\" FROM portions WHERE request = ?1 AND first < ?3 ORDER BY first DESC), 0) <= ?2",
+            )?;
+            is_added
+                .push(insert.execute((request.number, periods.start, periods.end, batch.0))? == 1);
+        }
+        transaction.commit()?;
+        pause();
     }
+    let mut is_added = is_added.into_iter();
+    portions.retain(|_| is_added.next() == Some(true));
     Ok(())
 }
 

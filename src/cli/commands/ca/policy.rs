@@ -65,10 +65,10 @@ pub struct Change {
 impl Action for Change {
     fn run(self, party: &Party) -> Result<Verdict> {
         let mut ca = party.ca()?;
-        let mut policy = ca.policy()?;
-        self.options.apply(&mut policy)?;
-        self.earlier_max_validity.iter().try_for_each(|longest| ca.date_old_records(longest.0))?;
-        ca.set_policy(&policy)?;
+        let policy = ca.change_policy(|policy| self.options.apply(policy))?;
+        if let Some(longest) = self.earlier_max_validity {
+            ca.date_old_records(longest.0)?;
+        }
         let CaPolicy { rights, allow_direct: direct, .. } = &policy;
         let grid = ca.public().grid();
         let longest = Span(policy.max_validity.unwrap_or(grid.step()));

@@ -52,10 +52,7 @@ pub struct Change {
 
 impl Action for Change {
     fn run(self, party: &Party) -> Result<Verdict> {
-        let mut ra = party.ra()?;
-        let mut policy = ra.policy()?;
-        self.options.apply(&mut policy)?;
-        ra.set_policy(&policy)?;
+        let policy = party.ra()?.change_policy(|policy| self.options.apply(policy))?;
         let (json, text) = admission::describe(&policy.admission);
         let ahead = policy.ahead.map(|seconds| Span(seconds).to_string());
         let periods = ahead
