@@ -65,6 +65,11 @@ impl StoredCa {
         Ok(())
     }
 
+    /// Opens its keys now, so that a wrong or missing password shows before any work is taken on.
+    pub fn unlock(&mut self) -> Result<()> {
+        self.keys().map(drop)
+    }
+
     fn ingredients(&self) -> Result<Ingredients> {
         let ras = database::count(&self.database, "SELECT count(*) FROM ras")?;
         Ok((self.public.file_hash(), self.item_policy()?, ras))

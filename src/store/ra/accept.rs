@@ -3,12 +3,13 @@
 use rusqlite::Connection;
 
 use super::StoredRa;
+use super::keys::Keys;
 use crate::roles::Request;
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
 use crate::store::registry::{self, Admitted};
-use crate::store::{Error, Result};
-use crate::{Algorithm, Id, Message, Mode, Order, Refusal, Rights, Schedule};
+use crate::store::{Error, Host, Result};
+use crate::{Algorithm, Id, Message, Mode, Order, Refusal, Rights, Schedule, Time};
 
 /// Each commit writes every page of the indexes that it has touched, so few large ones write least.
 const MOST_IN_ONE_COMMIT: usize = 1 << 14;
@@ -43,15 +44,44 @@ impl From<&Order> for Accepted {
     }
 }
 
+impl Keys {
+    fn open(&self, request: &Message, time: Time) -> Result<Request> {
+        Ok(self.authority.open_request(request, &self.admission, time, &mut rand::rng())?)
+    }
+
+    /// Records a request that is new. The caller holds a transaction.
+    fn admit(
+        &self,
+        database: &Connection,
+        request: Request,
+        time: Time,
+        host: &dyn Host,
+    ) -> Result<Accepted> {
+        let policy = &self.policy.admission;
+        if let Admitted::Before(entry) =
+            registry::admit(database, &request, policy, self.authority.ca(), time)?
+        {
+            return Err(Refusal::Repeated(entry.id).into());
+        }
+        warn(host, request.warnings);
+        Ok(Accepted::from(&request.order))
+    }
+}
+
 impl StoredRa {
     /// Checks a device's request, and keeps it for the batches to come.
     pub fn accept(&mut self, request: &Message) -> Result<Accepted> {
-        let mut outcomes =
-            self.accept_group(&[request], |request| Ok::<_, Error>((*request).clone()))?;
-        outcomes.swap_remove(0)
+        let keys = self.keys()?;
+        let time = self.host.now();
+        warn(&*self.host, keys.policy.admission.warnings(time));
+        let request = keys.open(request, time)?;
+        let transaction = self.database.transaction()?;
+        let accepted = keys.admit(&transaction, request, time, &*self.host)?;
+        transaction.commit()?;
+        Ok(accepted)
     }
 
-    /// Accepts many requests, far faster than one at a time.
+    /// Accepts many requests on all cores, and in few commits. Other writers wait meanwhile.
     ///
     /// `load` gives the request of each source, on any thread. `report` hears, in order, what became
     /// of each, and only once that is on disk. A request that fails does not stop the others.
@@ -74,23 +104,11 @@ impl StoredRa {
         load: impl Fn(&S) -> Result<Message, E> + Sync,
     ) -> Result<Vec<Result<Accepted, E>>> {
         let time = self.host.now();
-        let policy = self.policy()?.admission;
-        warn(&*self.host, policy.warnings(time));
-        let admission = policy.admission();
-        let authority = self.authority()?;
-        let open = |source| -> Result<Request, E> {
-            let opened = authority.open_request(&load(source)?, &admission, time, &mut rand::rng());
-            Ok(opened.map_err(Error::from)?)
-        };
-        let admit = |database: &Connection, request: Request| {
-            if let Admitted::Before(entry) =
-                registry::admit(database, &request, &policy, authority.ca(), time)?
-            {
-                return Err(Refusal::Repeated(entry.id).into());
-            }
-            warn(&*self.host, request.warnings);
-            Ok(Accepted::from(&request.order))
-        };
+        let keys = self.keys()?;
+        warn(&*self.host, keys.policy.admission.warnings(time));
+        let open = |source| -> Result<Request, E> { Ok(keys.open(&load(source)?, time)?) };
+        let admit =
+            |database: &Connection, request| keys.admit(database, request, time, &*self.host);
         let mut outcomes = Vec::with_capacity(sources.len());
         // The transaction goes to the pipeline's thread and back, which its guard type cannot.
         let database = &mut self.database;

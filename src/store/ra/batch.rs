@@ -15,7 +15,7 @@ impl BatchPlan<'_> {
     /// Puts the batch on record, and writes its items to `out`. A new batch must have some.
     pub fn write(&mut self, out: &Output) -> Result<()> {
         self.check_not_empty()?;
-        let packs = self.ra.policy()?.pack;
+        let packs = self.ra.keys()?.policy.pack;
         // Before the record, so that a wrong path leaves nothing to finish.
         let mut writer = BatchWriter::reserve(out, BatchContent::Items, self.batch)?;
         self.expand(packs, |message| writer.push(message))?;
@@ -52,15 +52,13 @@ impl BatchPlan<'_> {
         packs: bool,
         mut send: impl FnMut(&Message) -> Result<(), E> + Send,
     ) -> Result<(), E> {
-        let authority = self.ra.authority()?;
-        let tickets = self.ra.tickets()?;
+        let keys = self.ra.keys()?;
         if self.turn.is_none() {
             self.turn = Some(self.ra.directory.turn(Job::Batching)?);
         }
         self.record()?;
         let ra = &mut *self.ra;
-        let expansion =
-            Expansion::new(&self.portions, packs, &authority, &tickets, &ra.database, &*ra.host)?;
+        let expansion = Expansion::new(&self.portions, packs, &keys, &ra.database, &*ra.host)?;
         let header = BatchHeader::new(BatchContent::Items, self.batch, expansion.messages());
         send(&header.to_message().map_err(Error::from)?)?;
         expansion.run(&mut ra.database, send)

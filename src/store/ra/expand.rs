@@ -6,11 +6,12 @@ use std::sync::{Mutex, PoisonError};
 use rand::seq::SliceRandom;
 use rusqlite::Connection;
 
+use super::keys::Keys;
 use crate::roles::{RegistrationAuthority, Ticket};
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
 use crate::store::registry::portions::Portion;
-use crate::store::registry::tickets::{self, Tickets};
+use crate::store::registry::tickets;
 use crate::store::{Error, Host, Result};
 use crate::{Message, Order, limits};
 
@@ -24,8 +25,7 @@ type Item = (u32, u32);
 
 /// The items of one batch, shuffled.
 pub struct Expansion<'a> {
-    authority: &'a RegistrationAuthority,
-    tickets: &'a Tickets,
+    keys: &'a Keys,
     host: &'a dyn Host,
     portions: &'a [Portion],
     items: Vec<Item>,
@@ -44,8 +44,7 @@ impl<'a> Expansion<'a> {
     pub fn new(
         portions: &'a [Portion],
         packs: bool,
-        authority: &'a RegistrationAuthority,
-        tickets: &'a Tickets,
+        keys: &'a Keys,
         database: &Connection,
         host: &'a dyn Host,
     ) -> Result<Self> {
@@ -85,8 +84,7 @@ impl<'a> Expansion<'a> {
         let items_in_a_message =
             if packs { RegistrationAuthority::items_in_a_pack(largest) } else { 1 };
         Ok(Self {
-            authority,
-            tickets,
+            keys,
             host,
             portions,
             items,
@@ -124,15 +122,16 @@ impl<'a> Expansion<'a> {
         let rng = &mut rand::rng();
         if !self.packs {
             return self.with_order(items[0], database, |order, ticket| {
-                self.authority.item(order, ticket, rng)
+                self.keys.authority.item(order, ticket, rng)
             });
         }
         let mut packed = Vec::with_capacity(items.len());
         for &item in items {
-            let expand = |order: &Order, ticket: &Ticket| self.authority.packed_item(order, ticket);
+            let expand =
+                |order: &Order, ticket: &Ticket| self.keys.authority.packed_item(order, ticket);
             packed.push(self.with_order(item, database, expand)?);
         }
-        Ok(self.authority.pack(&packed, rng)?)
+        Ok(self.keys.authority.pack(&packed, rng)?)
     }
 
     fn with_order<T>(
@@ -144,9 +143,9 @@ impl<'a> Expansion<'a> {
         let reader = || database.lock().unwrap_or_else(PoisonError::into_inner);
         let request = &self.portions[index as usize].request;
         let ticket = if self.with_stored_tickets.contains(&request.number) {
-            self.tickets.ticket(&reader(), request, number)?
+            self.keys.tickets.ticket(&reader(), request, number)?
         } else {
-            Ticket::new(self.tickets.derive(request, number), number, None)
+            Ticket::new(self.keys.tickets.derive(request, number), number, None)
         };
         if let Some(order) = self.kept.get(index as usize) {
             return Ok(expand(order, &ticket)?);

@@ -151,8 +151,9 @@ impl StoredRa {
             return Ok(());
         }
         let ca: Authority = self.directory.load(CA_PUBLIC)?;
-        let due = Due::new(&self.policy()?, &ca, self.host.now());
-        let (next, _) = self.next_choice(&ca)?;
+        let policy = self.policy()?;
+        let due = Due::new(&policy, &ca, self.host.now());
+        let (next, _) = self.next_choice(&policy, &ca)?;
         let in_next_batch =
             next.portions.iter().map(|one| (one.request.number, one.periods.start)).collect();
         self.for_each_backlog(|backlog| {

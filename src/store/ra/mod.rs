@@ -7,6 +7,7 @@ mod bans;
 mod batch;
 mod close;
 mod expand;
+mod keys;
 mod list;
 mod outbox;
 mod plan;
@@ -17,7 +18,7 @@ mod status;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub use accept::Accepted;
 pub use bans::{Bans, MergeReport};
@@ -29,10 +30,9 @@ pub use route::{DeliveryFile, RouteOptions, RouteReport};
 use rusqlite::Connection;
 pub use status::{BatchStatus, RaStatus};
 
+use self::keys::Keys;
 use super::directory::{CA_PUBLIC, Directory, Job, Party, RA_PUBLIC, SEALING_KEY};
-use super::host::warn;
-use super::registry::tickets::Tickets;
-use super::{Host, PruneOptions, PruneReport, Result, SigningKey, database, notice, registry};
+use super::{Host, PruneOptions, PruneReport, Result, SigningKey, database, registry};
 use crate::roles::RegistrationAuthority;
 use crate::{Authority, Message, Name, PrivateKey, Signer};
 
@@ -42,6 +42,7 @@ const APPLICATION: &str = "application.pem";
 pub struct StoredRa {
     /// Made when first needed, since that can take a password or a PIN.
     signer: OnceLock<Arc<dyn Signer>>,
+    keys: Mutex<Option<Arc<Keys>>>,
     host: Arc<dyn Host>,
     // The database closes before the directory's lock goes.
     pub(super) database: Connection,
@@ -98,7 +99,7 @@ impl StoredRa {
         })?;
         // Room for the pages of the indexes that one commit of requests touches.
         database.pragma_update(None, "cache_size", -16 * 1024)?;
-        Ok(Self { signer: OnceLock::new(), host, database, directory })
+        Ok(Self { signer: OnceLock::new(), keys: Mutex::default(), host, database, directory })
     }
 
     /// What it asks the CA to certify. It holds public keys only.
@@ -116,6 +117,16 @@ impl StoredRa {
         [RA_PUBLIC, CA_PUBLIC].map(|file| self.directory.path(file))
     }
 
+    /// Its own public file and the CA's, as they are now.
+    pub fn public(&self) -> Result<[Authority; 2]> {
+        if !self.is_certified() {
+            return Err(self.directory.error(
+                "is not certified yet; run `anoncert ca certify-ra`, then `anoncert ra install`",
+            ));
+        }
+        Ok([self.directory.load(RA_PUBLIC)?, self.directory.load(CA_PUBLIC)?])
+    }
+
     /// Takes in the public file that the CA made for this RA, and the CA's own.
     pub fn install(&mut self, public: &Authority, ca: &Authority) -> Result<()> {
         let _turn = self.directory.turn(Job::Changing)?;
@@ -129,7 +140,8 @@ impl StoredRa {
         }
         // The RA's own file goes last, because it marks the RA as certified.
         self.directory.write_public(CA_PUBLIC, &ca.to_pem())?;
-        self.directory.write_public(RA_PUBLIC, &public.to_pem())
+        self.directory.write_public(RA_PUBLIC, &public.to_pem())?;
+        keys::note_change(&self.database)
     }
 
     /// Its policy.
@@ -141,6 +153,7 @@ impl StoredRa {
     pub fn set_policy(&mut self, policy: &RaPolicy) -> Result<()> {
         let transaction = self.database.transaction()?;
         policy.store(&transaction)?;
+        keys::note_change(&transaction)?;
         Ok(transaction.commit()?)
     }
 
@@ -167,44 +180,8 @@ impl StoredRa {
         })
     }
 
-    fn tickets(&self) -> Result<Tickets> {
-        Tickets::new(&self.directory.key(SEALING_KEY)?)
-    }
-
     fn is_certified(&self) -> bool {
         self.directory.path(RA_PUBLIC).exists()
-    }
-
-    fn authority(&self) -> Result<RegistrationAuthority> {
-        if !self.is_certified() {
-            return Err(self.directory.error(
-                "is not certified yet; run `anoncert ca certify-ra`, then `anoncert ra install`",
-            ));
-        }
-        self.authority_with(self.directory.load(RA_PUBLIC)?, self.directory.load(CA_PUBLIC)?)
-    }
-
-    fn authority_with(&self, public: Authority, ca: Authority) -> Result<RegistrationAuthority> {
-        warn(
-            &*self.host,
-            [
-                public.warnings(),
-                ca.warnings(),
-                notice::of_authorities(&ca, [&public], self.host.now()),
-            ]
-            .concat(),
-        );
-        let signer = self.signer(&public)?;
-        Ok(RegistrationAuthority::new(signer, self.directory.key(SEALING_KEY)?, public, ca)?)
-    }
-
-    fn signer(&self, public: &Authority) -> Result<Arc<dyn Signer>> {
-        if let Some(signer) = self.signer.get() {
-            return Ok(signer.clone());
-        }
-        let key = SigningKey::load(&self.directory)?;
-        let signer = key.open(&self.directory.path(""), &public.chain()[..1], &*self.host)?;
-        Ok(self.signer.get_or_init(|| signer).clone())
     }
 }
 

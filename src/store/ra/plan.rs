@@ -1,7 +1,7 @@
 //! Choosing the items of a batch.
 
-use super::StoredRa;
 use super::backlog::{Due, Losses};
+use super::{RaPolicy, StoredRa};
 use crate::roles::crowd::{Appearance, Crowds};
 use crate::store::batch::header_of;
 use crate::store::directory::{Job, Turn};
@@ -127,13 +127,13 @@ impl StoredRa {
     }
 
     fn choose_batch(&mut self, out: Option<&Output>) -> Result<BatchPlan<'_>> {
-        let ca = self.authority()?.ca().clone();
+        let keys = self.keys()?;
         let batches = self.batches()?;
         if let Some(unfinished) = batches.iter().find(|batch| !batch.written) {
             return Ok(BatchPlan { is_unfinished: true, ..self.plan_again(unfinished.id)? });
         }
-        let policy = self.policy()?;
-        let (choice, losses) = self.next_choice(&ca)?;
+        let policy = &keys.policy;
+        let (choice, losses) = self.next_choice(policy, keys.authority.ca())?;
         warn(&*self.host, losses.warnings());
         let in_file = out.and_then(|out| header_of(&out.path));
         let in_file = in_file.filter(|header| header.content == BatchContent::Items);
@@ -152,10 +152,13 @@ impl StoredRa {
     }
 
     /// What a new batch would hold, and what has gone wrong with earlier ones.
-    pub(super) fn next_choice(&self, ca: &Authority) -> Result<(Choice, Losses)> {
-        let policy = self.policy()?;
+    pub(super) fn next_choice(
+        &self,
+        policy: &RaPolicy,
+        ca: &Authority,
+    ) -> Result<(Choice, Losses)> {
         let time = self.host.now();
-        let due = Due::new(&policy, ca, time);
+        let due = Due::new(policy, ca, time);
         let mut portions = Vec::new();
         let mut losses = Losses::default();
         self.for_each_backlog(|backlog| -> Result<()> {

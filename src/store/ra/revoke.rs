@@ -43,8 +43,9 @@ impl StoredRa {
 
     /// Answers the CA's trace: refuses that device from now on, and lists its unexpired items.
     pub fn revoke_device(&mut self, trace: &Message) -> Result<BannedDevice> {
-        let item = self.authority()?.open_trace(trace)?;
-        let device = Device::behind(&self.database, &self.tickets()?, item)?;
+        let keys = self.keys()?;
+        let item = keys.authority.open_trace(trace)?;
+        let device = Device::behind(&self.database, &keys.tickets, item)?;
         self.ban_and_list(&device, Some(item))
     }
 
@@ -69,9 +70,10 @@ impl StoredRa {
     /// Lets the device behind a trace ask again. Its revoked certificates stay revoked, and its
     /// earlier requests get nothing more. Gives the number of those.
     pub fn unban_device(&mut self, trace: &Message) -> Result<u64> {
-        let item = self.authority()?.open_trace(trace)?;
+        let keys = self.keys()?;
+        let item = keys.authority.open_trace(trace)?;
         let (request, _) =
-            self.tickets()?.owner(&self.database, item)?.ok_or(Refusal::UnknownItem(item))?;
+            keys.tickets.owner(&self.database, item)?.ok_or(Refusal::UnknownItem(item))?;
         self.unban(&Device::find(&self.database, &marks::stored(&self.database, request.number)?)?)
     }
 
@@ -91,7 +93,7 @@ impl StoredRa {
     }
 
     fn ban_and_list(&mut self, device: &Device, traced: Option<Id>) -> Result<BannedDevice> {
-        let authority = self.authority()?;
+        let keys = self.keys()?;
         let time = self.host.now();
         let transaction = savepoint(&mut self.database)?;
         // A request may have come since the device was looked up.
@@ -116,14 +118,14 @@ impl StoredRa {
             unverified_names: names(false),
             requests: requests.len() as u64,
             items: items.len() as u64,
-            list: encode_list(&authority, traced, &items, time)?,
+            list: encode_list(&keys.authority, traced, &items, time)?,
         })
     }
 
     /// Sorted, so that they do not show which request or number each had.
     fn unexpired_items(&self, requests: &[Entry], time: Time) -> Result<Vec<Id>> {
-        let tickets = self.tickets()?;
-        let latest_start = self.policy()?.latest_start(time);
+        let keys = self.keys()?;
+        let latest_start = keys.policy.latest_start(time);
         let mut items = Vec::new();
         for request in requests {
             let schedule = request.schedule;
@@ -131,7 +133,7 @@ impl StoredRa {
             let batched = portions::batched(&self.database, request)?;
             let sent = batched.last().map_or(0, |periods| periods.end);
             let end = sent.max(schedule.begun_by(latest_start));
-            items.extend(tickets.ids(
+            items.extend(keys.tickets.ids(
                 &self.database,
                 request,
                 schedule.numbers(schedule.over_at(time)..end),

@@ -85,15 +85,15 @@ impl StoredRa {
     fn sort(&mut self, answers: Incoming) -> Result<(Id, Answers, u64)> {
         let file = answers.into_batch(BatchContent::Answers)?;
         let batch = file.header().id;
-        let authority = self.authority()?;
-        let tickets = self.tickets()?;
+        let keys = self.keys()?;
         let is_on_record = portions::has_batch(&self.database, batch)?;
         let expected = if is_on_record {
             portions::of_batch(&self.database, batch)?
         } else {
-            self.next_choice(authority.ca())?.0.portions
+            self.next_choice(&keys.policy, keys.authority.ca())?.0.portions
         };
-        let sorter = Sorter { authority: &authority, tickets: &tickets, host: &*self.host };
+        let sorter =
+            Sorter { authority: &keys.authority, tickets: &keys.tickets, host: &*self.host };
         let folder = self.directory.path("");
         let mut answers = Answers::expecting(expected, &folder, &sorter, &self.database)?;
         let refused = answers.sort(&file, &sorter, &mut self.database)?;
