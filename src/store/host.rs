@@ -2,10 +2,11 @@
 
 use std::num::NonZero;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::Result;
-use crate::{Time, Warning};
+use crate::{Signer, Time, Warning};
 
 /// A password or a PIN, wiped when dropped.
 pub type Password = zeroize::Zeroizing<Vec<u8>>;
@@ -31,6 +32,11 @@ pub trait Host: Send + Sync {
     ///
     /// `failures` counts those that were wrong, and `None` gives up. A PIN is asked for only once.
     fn password(&self, _file: &Path, _failures: usize) -> Result<Option<Password>> {
+        Ok(None)
+    }
+
+    /// What signs for the authority in `directory`, if it was set up with [`SigningKey::Host`](super::SigningKey::Host).
+    fn signer(&self, _directory: &Path) -> Result<Option<Arc<dyn Signer>>> {
         Ok(None)
     }
 

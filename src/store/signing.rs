@@ -1,4 +1,4 @@
-//! Where an authority's signing key is: in its directory, or in a token.
+//! Where an authority's signing key is: in its directory, in a token, or with the host.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -15,6 +15,9 @@ use crate::{Certificate, PrivateKey, Signer};
 /// Holds the token's URI, in place of the key.
 const SIGNING_URI: &str = "signing.uri";
 
+/// Says, in place of the key, that the host signs.
+const SIGNING_HOST: &str = "signing.host";
+
 /// The key that a new CA or RA signs with.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -25,6 +28,8 @@ pub enum SigningKey {
     /// `pin-source`, or from the [host](Host::password).
     #[cfg(feature = "pkcs11")]
     Token(Uri),
+    /// A key that the [host](Host::signer) signs with, such as one in a cloud service.
+    Host,
 }
 
 impl From<PrivateKey> for SigningKey {
@@ -61,6 +66,11 @@ impl SigningKey {
     ) -> Result<Arc<dyn Signer>> {
         match self {
             Self::Private(key) => Ok(Arc::new(key.clone())),
+            Self::Host => {
+                let directory = uri_file.and_then(Path::parent).unwrap_or(Path::new(""));
+                let cause = "has its signing key elsewhere; use the program that set it up";
+                host.signer(directory)?.ok_or_else(|| Error::directory(directory, cause))
+            }
             #[cfg(feature = "pkcs11")]
             Self::Token(uri) => {
                 let shown = std::path::PathBuf::from(uri.to_string());
@@ -81,12 +91,13 @@ impl SigningKey {
     }
 
     pub(super) fn store(&self, directory: &Directory, keys: &KeyWriter) -> Result<()> {
-        // An unfinished set-up may have left the other kind.
-        for name in [SIGNING_KEY, SIGNING_URI] {
+        // An unfinished set-up may have left another kind.
+        for name in [SIGNING_KEY, SIGNING_URI, SIGNING_HOST] {
             let _ = std::fs::remove_file(directory.path(name));
         }
         match self {
             Self::Private(key) => keys.write(&directory.path(SIGNING_KEY), key),
+            Self::Host => directory.write_public(SIGNING_HOST, ""),
             #[cfg(feature = "pkcs11")]
             Self::Token(uri) => {
                 let path = directory.path(SIGNING_URI);
@@ -97,6 +108,9 @@ impl SigningKey {
     }
 
     pub(super) fn load(directory: &Directory) -> Result<Self> {
+        if directory.path(SIGNING_HOST).exists() {
+            return Ok(Self::Host);
+        }
         let path = directory.path(SIGNING_URI);
         if !path.exists() {
             return directory.key(SIGNING_KEY).map(Self::Private);

@@ -14,6 +14,7 @@ mod crowds;
 mod deliveries;
 mod demands;
 mod demo;
+mod embedding;
 mod enrolment;
 mod faults;
 mod files;

@@ -13,7 +13,7 @@ use crate::store::batch::header_of;
 use crate::store::file::{self, Access, NewFile};
 use crate::store::registry::portions::Outcome;
 use crate::store::staging::{Staged, Staging};
-use crate::store::{BatchFile, Error, Incoming, Output, Result};
+use crate::store::{BatchFile, Incoming, Output, Result};
 use crate::{BatchContent, BatchHeader, Delivery, Id, Order};
 
 /// Deliveries are written in pieces of about this size.
@@ -55,13 +55,13 @@ impl Parcel {
     /// CA's answers in it.
     ///
     /// It keeps from the `earlier` file what the answers lack, and its replies over their denials.
-    pub fn encode<E: From<Error>>(
+    pub fn encode(
         &self,
         answers: &Answers,
         earlier: Option<&BatchFile>,
         options: RouteOptions,
-        mut write: impl FnMut(&[u8]) -> Result<(), E>,
-    ) -> Result<u64, E> {
+        mut write: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<u64> {
         let room = answers.room[self.portions.start];
         let mut sources = BTreeMap::new();
         for portion in self.portions.clone() {
@@ -79,7 +79,7 @@ impl Parcel {
 
         let id = self.order.id();
         let header = BatchHeader::new(BatchContent::Deliveries, id, sources.len() as u64);
-        let mut piece = header.to_message().map_err(Error::from)?.as_der().to_vec();
+        let mut piece = header.to_message()?.as_der().to_vec();
         for (number, source) in sources {
             let delivery = self.delivery(id, number, source, answers)?;
             let message = if options.unsealed {
@@ -87,7 +87,7 @@ impl Parcel {
             } else {
                 delivery.seal(&self.order, room, &mut rand::rng())
             };
-            piece.extend_from_slice(message.map_err(Error::from)?.as_der());
+            piece.extend_from_slice(message?.as_der());
             if piece.len() >= PIECE_BYTES {
                 write(&piece)?;
                 piece.clear();

@@ -1,5 +1,6 @@
 //! Sorting the CA's answers by the request that each belongs to.
 
+use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -11,6 +12,7 @@ use super::answers::{Answers, Sorter};
 use super::outbox::{Outbox, Parcel};
 use crate::store::database::{ROWS_AT_A_TIME, pause};
 use crate::store::directory::Job;
+use crate::store::file::unwritable;
 use crate::store::pipeline::Pipeline;
 use crate::store::registry::Entry;
 use crate::store::registry::portions::{self, Outcome};
@@ -78,6 +80,31 @@ impl StoredRa {
         let _turn = self.directory.turn(Job::Routing)?;
         let (batch, mut answers, refused) = self.sort(answers)?;
         let files = self.fill_outbox(batch, &mut answers, outbox.as_ref(), options)?;
+        self.record_outcomes(batch, &answers, files, refused)
+    }
+
+    /// [Routes](Self::route) to any writers, such as those of an object store.
+    ///
+    /// `open` gives the writer for each file, whose path is just its name. A writer's `flush` must
+    /// make its file durable. Nothing is kept from an earlier file, so give all the batch's answers at once.
+    pub fn route_to<W: Write>(
+        &mut self,
+        answers: Incoming,
+        options: RouteOptions,
+        mut open: impl FnMut(&DeliveryFile) -> io::Result<W>,
+    ) -> Result<RouteReport> {
+        let _turn = self.directory.turn(Job::Routing)?;
+        let (batch, mut answers, refused) = self.sort(answers)?;
+        let mut files = Vec::new();
+        for portions in self.receivers(&mut answers)? {
+            let (parcel, mut file) = parcel(&self.database, batch, &answers, portions)?;
+            let name = file.path.clone();
+            let mut writer = open(&file).map_err(unwritable(&name))?;
+            let write = |piece: &[u8]| writer.write_all(piece).map_err(unwritable(&name));
+            file.answers = parcel.encode(&answers, None, options, write)?;
+            writer.flush().map_err(unwritable(&name))?;
+            files.push(file);
+        }
         self.record_outcomes(batch, &answers, files, refused)
     }
 
