@@ -36,6 +36,8 @@ pub(crate) const BAN_LIST: ObjectIdentifier = ours!("3.14");
 pub(crate) const ITEM_PACK: ObjectIdentifier = ours!("3.15");
 pub(crate) const ANSWER_PACK: ObjectIdentifier = ours!("3.16");
 pub(crate) const FILTER: ObjectIdentifier = ours!("3.17");
+pub(crate) const FETCH: ObjectIdentifier = ours!("3.18");
+pub(crate) const STANDING: ObjectIdentifier = ours!("3.19");
 pub(crate) const PURPOSE_ANONYMOUS: ObjectIdentifier = ours!("4.1");
 pub(crate) const PURPOSE_RA: ObjectIdentifier = ours!("4.2");
 
@@ -78,6 +80,8 @@ pub(super) fn name(oid: ObjectIdentifier) -> Option<&'static str> {
         (ITEM_PACK, "id-itemPack"),
         (ANSWER_PACK, "id-answerPack"),
         (FILTER, "id-filter"),
+        (FETCH, "id-fetch"),
+        (STANDING, "id-standing"),
         (PURPOSE_ANONYMOUS, "id-kp-anonymous"),
         (PURPOSE_RA, "id-kp-registrationAuthority"),
         (UOV_IS, "id-uov-is"),

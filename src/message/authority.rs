@@ -132,6 +132,26 @@ impl Authority {
         Sha256::digest(self.to_pem()).into()
     }
 
+    /// Whether it may replace `earlier` with nobody checking where it came from.
+    ///
+    /// It must have the same keys, name and grid, be signed by the same CA, and end no sooner.
+    pub fn succeeds(&self, earlier: &Self) -> bool {
+        let identity = |file: &Self| {
+            // Reading a file has checked its signature under the last of these.
+            let signers = &file.chain[..=usize::from(file.role == Role::Ra)];
+            let keys: Vec<_> = signers.iter().map(|one| one.key_der().to_vec()).collect();
+            (
+                file.role,
+                keys,
+                file.certificate().subject().clone(),
+                file.sealing_key.clone(),
+                file.grid,
+            )
+        };
+        identity(self) == identity(earlier)
+            && self.validity().not_after >= earlier.validity().not_after
+    }
+
     pub(crate) fn signing_key(&self) -> Result<&PublicKey> {
         self.certificate().public_key()
     }

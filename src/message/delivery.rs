@@ -163,6 +163,6 @@ struct SealedContent<'a> {
 }
 
 /// e1, which the device and the RA share and the CA never sees.
-fn shared_secret(order: &Order) -> Result<&[u8]> {
+pub(super) fn shared_secret(order: &Order) -> Result<&[u8]> {
     Ok(order.seed().ok_or(Error::from(Refusal::WrongScheme { direct: true }))?.bytes())
 }

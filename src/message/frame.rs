@@ -47,6 +47,10 @@ pub enum MessageType {
     ItemPack,
     /// The replies and denials for a pack of items, signed once more by the CA and sealed to the RA.
     AnswerPack,
+    /// A device asks for its deliveries, and proves that it knows e1.
+    Fetch,
+    /// The RA's answer to a fetch: where the request stands.
+    Standing,
 }
 
 table!(MessageType: (ObjectIdentifier, &'static str) {
@@ -64,6 +68,8 @@ table!(MessageType: (ObjectIdentifier, &'static str) {
     BanList => (ids::BAN_LIST, "ban-list"),
     ItemPack => (ids::ITEM_PACK, "item-pack"),
     AnswerPack => (ids::ANSWER_PACK, "answer-pack"),
+    Fetch => (ids::FETCH, "fetch"),
+    Standing => (ids::STANDING, "standing"),
 });
 
 impl MessageType {
@@ -203,7 +209,8 @@ impl Message {
             Reply => {
                 self.signed::<super::wire::ReplyContent<'_>>(Reply)?.0.envelope.open(Reply, key)?
             }
-            other @ (Denial | Delivery | SealedDelivery | BatchHeader | Application | BanList) => {
+            other @ (Denial | Delivery | SealedDelivery | BatchHeader | Application | BanList
+            | Fetch | Standing) => {
                 return Err(Error::Unreadable(format!(
                     "a message of type {other} has no envelope that a private key opens"
                 )));

@@ -3,6 +3,8 @@
 mod authority;
 mod batch;
 mod delivery;
+#[cfg(feature = "store")]
+pub(crate) mod fetch;
 mod frame;
 mod id;
 mod order;

@@ -286,6 +286,9 @@ pub enum Refusal {
         "this certificate is in no request and under none of the enrolment roots, so a ban would stop nobody; give the device's enrolment certificate, with its intermediates"
     )]
     UnknownEnrolment,
+    /// A fetch names no request on record, or its proof is wrong. Which of the two is not said.
+    #[error("there is no such request, or the proof is wrong")]
+    UnknownFetch,
 }
 
 impl Refusal {
@@ -347,6 +350,7 @@ impl Refusal {
             Self::NotOwnRequest(_) => "not-own-request",
             Self::NoOpenTrace(_) => "no-open-trace",
             Self::UnknownEnrolment => "unknown-enrolment",
+            Self::UnknownFetch => "unknown-fetch",
         }
     }
 }

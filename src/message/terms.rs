@@ -171,6 +171,12 @@ impl Schedule {
         periods.start * self.per_period..periods.end * self.per_period
     }
 
+    /// What is left without the first so many periods, if anything is.
+    pub(crate) fn without_first(&self, periods: u32) -> Option<Self> {
+        let left = self.periods.checked_sub(periods).filter(|&left| left > 0)?;
+        Some(Self { start: Time::from_unix(self.start_of(periods)).ok()?, periods: left, ..*self })
+    }
+
     /// How many periods are over at `time`.
     pub(crate) fn over_at(&self, time: Time) -> u32 {
         self.clamped((time.unix() - self.start.unix()).div_euclid(self.period.into()))

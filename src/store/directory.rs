@@ -20,6 +20,9 @@ pub(super) const RA_PUBLIC: &str = "ra.pub";
 pub(super) const SIGNING_KEY: &str = "signing.key";
 pub(super) const SEALING_KEY: &str = "sealing.key";
 
+/// The deliveries that an RA serves itself. They can all be made again.
+pub(super) const OUTBOX: &str = "outbox";
+
 const LOCK: &str = "lock";
 /// There from the start of set-up to its end. Only while it is there may files be replaced.
 const UNFINISHED: &str = "unfinished";
@@ -214,13 +217,13 @@ impl Directory {
         self.path.join(file)
     }
 
-    /// What it holds, without the lock and what SQLite keeps beside an open database.
+    /// What it holds, without the lock, the outbox and what SQLite keeps beside an open database.
     pub(super) fn lasting_files(&self) -> Result<Vec<PathBuf>> {
         let beside_database = format!("{}-", self.party.own_file());
         let mut files = file::list(&self.path)?;
         files.retain(|path| {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            name != LOCK && !name.starts_with(&beside_database)
+            name != LOCK && name != OUTBOX && !name.starts_with(&beside_database)
         });
         Ok(files)
     }

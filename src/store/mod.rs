@@ -58,8 +58,9 @@ pub use host::{Event, Host, Password, System};
 pub use password::change_password;
 pub use prune::{PruneOptions, PruneReport};
 pub use ra::{
-    Accepted, BannedDevice, Bans, BatchPlan, BatchStatus, DeliveryFile, ListedRequest, MergeReport,
-    RaPolicy, RaStatus, RequestState, RouteOptions, RouteReport, StoredRa, Wait,
+    Accepted, BannedDevice, Bans, BatchPlan, BatchStatus, DeliveryFile, ExchangeReport,
+    ListedRequest, MergeReport, RaPolicy, RaStatus, RequestState, RouteOptions, RouteReport,
+    StoredRa, Wait,
 };
 pub use registry::AdmissionPolicy;
 pub use signing::SigningKey;

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use rusqlite::Connection;
 
+use super::database::{set, setting};
 use super::{Error, Result};
-use crate::Time;
+use crate::{Time, Warning};
 
 /// How long pruning waits for readers, before it says that they kept it from finishing.
 const READERS_PATIENCE: Duration = Duration::from_secs(5);
@@ -70,6 +71,11 @@ impl PruneOptions {
         if self.dry_run {
             return Ok(PruneReport { bytes: bytes(&transaction, "freelist_count")?, ..report });
         }
+        // An operator who prunes by hand vouches for the clock.
+        if setting::<i64>(&transaction, TRUSTED_CLOCK)?.is_some() {
+            set(&transaction, TRUSTED_CLOCK, Some(now.unix()))?;
+            set(&transaction, CLOCK_JUMPED, None::<bool>)?;
+        }
         transaction.commit()?;
         // The copy is as large as what is left, so it does not belong in memory.
         database.execute_batch("PRAGMA temp_store = FILE; VACUUM; PRAGMA temp_store = MEMORY")?;
@@ -85,5 +91,58 @@ impl PruneOptions {
             return Err(Error::directory(Path::new(database.path().unwrap_or_default()), cause));
         }
         Ok(PruneReport { bytes: size.saturating_sub(bytes(database, "page_count")?), ..report })
+    }
+}
+
+/// The latest time that routine pruning has believed.
+const TRUSTED_CLOCK: &str = "trusted_clock";
+/// Set while the clock is too far beyond that.
+const CLOCK_JUMPED: &str = "clock_jumped";
+const LAST_ROUTINE: &str = "last_routine_prune";
+
+const HOUR: i64 = 3600;
+const DAY: i64 = 24 * HOUR;
+/// Well under what is kept, so that a smaller jump loses nothing that is still valid.
+const LONGEST_SILENCE: i64 = 15 * DAY;
+
+/// Has `delete` work, in transactions of its own, if that is due and the clock can be trusted.
+pub(super) fn routinely(
+    database: &mut Connection,
+    now: Time,
+    delete: impl FnOnce(&mut Connection, &mut PruneReport) -> Result<()>,
+) -> Result<Option<PruneReport>> {
+    let trusted = setting::<i64>(database, TRUSTED_CLOCK)?;
+    let has_jumped = trusted.is_some_and(|trusted| now.unix() - trusted > LONGEST_SILENCE);
+    if has_jumped != setting(database, CLOCK_JUMPED)?.unwrap_or(false) {
+        set(database, CLOCK_JUMPED, has_jumped.then_some(true))?;
+    }
+    if has_jumped {
+        return Ok(None);
+    }
+    if trusted.is_none_or(|trusted| (now.unix() - trusted).abs() >= HOUR) {
+        set(database, TRUSTED_CLOCK, Some(now.unix()))?;
+    }
+    // The first call has no earlier time to check the clock against, so it only starts the count.
+    let Some(last) = setting::<i64>(database, LAST_ROUTINE)? else {
+        return set(database, LAST_ROUTINE, Some(now.unix())).map(|()| None);
+    };
+    if (now.unix() - last).abs() < DAY {
+        return Ok(None);
+    }
+    let mut report = PruneOptions::default().start(now)?;
+    // Writing the file anew would keep every writer waiting, so freed pages are wiped instead.
+    database.pragma_update(None, "secure_delete", true)?;
+    let deleted = delete(database, &mut report);
+    database.pragma_update(None, "secure_delete", false)?;
+    deleted?;
+    set(database, LAST_ROUTINE, Some(now.unix()))?;
+    Ok(Some(report))
+}
+
+/// The warning that routine pruning is held back, if it is.
+pub(super) fn clock_warning(database: &Connection) -> Result<Option<Warning>> {
+    match (setting::<bool>(database, CLOCK_JUMPED)?, setting(database, TRUSTED_CLOCK)?) {
+        (Some(_), Some(trusted)) => Ok(Some(Warning::ClockJumped(Time::from_unix(trusted)?))),
+        _ => Ok(None),
     }
 }

@@ -16,7 +16,7 @@ use crate::store::batch::{BatchWriter, Refusals};
 use crate::store::directory::Job;
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
-use crate::store::registry::{self, Admitted, Entry};
+use crate::store::registry::{self, Admitted, Earlier, Entry};
 use crate::store::{Incoming, Output, Result};
 use crate::{
     BatchContent, BatchHeader, Delivery, Error, Message, MessageType, Order, Refusal, Time, limits,
@@ -163,16 +163,22 @@ impl StoredCa {
             self.keys()?.authority.open_request(message, &admission, time, &mut rand::rng())?;
         warn(&*self.host, request.warnings.iter().copied());
         let transaction = self.database.transaction()?;
-        let entry =
-            match registry::admit(&transaction, &request, &policy.admission, &self.public, time)? {
-                Admitted::New(entry) => entry,
-                Admitted::Before(entry)
-                    if entry.order_der(&transaction)? == request.order.to_der()? =>
-                {
-                    entry
-                }
-                Admitted::Before(_) => return Err(Refusal::RequestIdReused.into()),
-            };
+        let entry = match registry::admit(
+            &transaction,
+            &request,
+            &policy.admission,
+            Earlier::Stay,
+            &self.public,
+            time,
+        )? {
+            Admitted::New(entry) => entry,
+            Admitted::Before(entry)
+                if entry.order_der(&transaction)? == request.order.to_der()? =>
+            {
+                entry
+            }
+            Admitted::Before(_) => return Err(Refusal::RequestIdReused.into()),
+        };
         transaction.commit()?;
         Ok((request.order, entry))
     }

@@ -1,12 +1,14 @@
 //! Giving a CA a new certificate for the same key.
 
-use super::{StoredCa, fitness, write_public_files};
+use super::{StoredCa, fitness, ledger, write_public_files};
+use crate::encoding::encode;
+use crate::message::wire::{ApplicationContent, extract};
 use crate::roles::CertificateAuthority;
 use crate::store::Result;
 use crate::store::directory::{Job, SEALING_KEY};
 use crate::store::host::warn;
 use crate::x509::issuer::unfit;
-use crate::{Certificate, Error, Time};
+use crate::{Authority, Certificate, Error, Message, MessageType, PublicKey, Refusal, Time};
 
 impl StoredCa {
     /// Signs a root's certificate anew, to last until `not_after`. Otherwise as [`renew`](Self::renew).
@@ -17,6 +19,21 @@ impl StoredCa {
         }
         let renewed = root.renewed(not_after, &self.signer()?, &mut rand::rng())?;
         self.renew(vec![renewed])
+    }
+
+    /// [Certifies](Self::certify_ra) an RA again, as it needs after a renewal. No operator need agree,
+    /// since any application but that of a present RA, under its present name, is refused.
+    pub fn certify_known_ra(&mut self, application: &Message) -> Result<Authority> {
+        self.refresh()?;
+        let (content, _) =
+            application.signed::<ApplicationContent<'_>>(MessageType::Application)?;
+        let key: PublicKey = extract(&content.signing_key)?;
+        let known = ledger::ra_certificate(&self.database, key.fingerprint())?;
+        let subject = encode(&content.subject)?;
+        if known.is_none_or(|known| known.subject().as_der() != subject) {
+            return Err(Refusal::UnknownRa.into());
+        }
+        self.certify_ra(application)
     }
 
     /// Takes a new certificate for its key, with any above it that have changed.

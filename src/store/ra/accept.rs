@@ -7,7 +7,7 @@ use super::keys::Keys;
 use crate::roles::Request;
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
-use crate::store::registry::{self, Admitted};
+use crate::store::registry::{self, Admitted, Earlier};
 use crate::store::{Error, Host, Result};
 use crate::{Algorithm, Id, Message, Mode, Order, Refusal, Rights, Schedule, Time};
 
@@ -54,12 +54,16 @@ impl Keys {
         &self,
         database: &Connection,
         request: Request,
+        earlier: Earlier,
         time: Time,
         host: &dyn Host,
     ) -> Result<Accepted> {
         let policy = &self.policy.admission;
-        if let Admitted::Before(entry) =
-            registry::admit(database, &request, policy, self.authority.ca(), time)?
+        let admitted =
+            registry::admit(database, &request, policy, earlier, self.authority.ca(), time)?;
+        // A device that replaces its requests may have missed our answer, and needs the same again.
+        if let Admitted::Before(entry) = admitted
+            && (earlier == Earlier::Stay || entry.id != request.order.id())
         {
             return Err(Refusal::Repeated(entry.id).into());
         }
@@ -71,12 +75,25 @@ impl Keys {
 impl StoredRa {
     /// Checks a device's request, and keeps it for the batches to come.
     pub fn accept(&mut self, request: &Message) -> Result<Accepted> {
+        self.accept_one(request, Earlier::Stay)
+    }
+
+    /// Accepts a request in place of those that its device must have lost, as no operator is there to close them.
+    ///
+    /// It closes the device's requests for another caterpillar key, and those that ask the same for
+    /// the same time. The new one is served from the first period that the device has no items for.
+    /// A request that is on record already is accepted again, and changes nothing.
+    pub fn accept_in_place(&mut self, request: &Message) -> Result<Accepted> {
+        self.accept_one(request, Earlier::AreReplaced)
+    }
+
+    fn accept_one(&mut self, request: &Message, earlier: Earlier) -> Result<Accepted> {
         let keys = self.keys()?;
         let time = self.host.now();
         warn(&*self.host, keys.policy.admission.warnings(time));
         let request = keys.open(request, time)?;
         let transaction = self.database.transaction()?;
-        let accepted = keys.admit(&transaction, request, time, &*self.host)?;
+        let accepted = keys.admit(&transaction, request, earlier, time, &*self.host)?;
         transaction.commit()?;
         Ok(accepted)
     }
@@ -107,8 +124,9 @@ impl StoredRa {
         let keys = self.keys()?;
         warn(&*self.host, keys.policy.admission.warnings(time));
         let open = |source| -> Result<Request, E> { Ok(keys.open(&load(source)?, time)?) };
-        let admit =
-            |database: &Connection, request| keys.admit(database, request, time, &*self.host);
+        let admit = |database: &Connection, request| {
+            keys.admit(database, request, Earlier::Stay, time, &*self.host)
+        };
         let mut outcomes = Vec::with_capacity(sources.len());
         // The transaction goes to the pipeline's thread and back, which its guard type cannot.
         let database = &mut self.database;

@@ -1,5 +1,6 @@
 //! Where each request stands: what it has yet to get, and what it will never get.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use rusqlite::Connection;
@@ -100,7 +101,7 @@ impl Backlog {
         )?;
         let mut rows = query.query([request.number])?;
         let mut gaps = Vec::new();
-        let mut next = 0;
+        let mut next = request.first_period;
         while let Some(row) = rows.next()? {
             let periods: Range<u32> = row.get(0)?..row.get(1)?;
             let batch = Id(row.get(2)?);
@@ -149,6 +150,8 @@ impl Backlog {
 #[derive(Default)]
 pub struct Losses {
     pub unanswered: Vec<Id>,
+    /// The batches with unexpired items for a device that may receive them.
+    pub unexpired: HashSet<Id>,
     denied: u64,
     lost: u64,
     missed: u64,
@@ -160,6 +163,9 @@ impl Losses {
             if !self.unanswered.contains(batch) {
                 self.unanswered.push(*batch);
             }
+        }
+        if backlog.request.may_receive() {
+            self.unexpired.extend(&backlog.batches);
         }
         self.denied += backlog.denied;
         self.lost += backlog.lost;

@@ -6,7 +6,9 @@ mod backlog;
 mod bans;
 mod batch;
 mod close;
+mod exchange;
 mod expand;
+mod fetch;
 mod keys;
 mod list;
 mod outbox;
@@ -22,6 +24,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 pub use accept::Accepted;
 pub use bans::{Bans, MergeReport};
+pub use exchange::ExchangeReport;
 pub use list::{ListedRequest, RequestState, Wait};
 pub use plan::BatchPlan;
 pub use policy::RaPolicy;
@@ -174,10 +177,32 @@ impl StoredRa {
     /// A request that is still running can give the item ids of its expired periods. Those link
     /// nothing once the CA has pruned too.
     pub fn prune(&mut self, options: PruneOptions) -> Result<PruneReport> {
-        options.in_database(&mut self.database, self.host.now(), |database, report| {
-            report.requests = registry::prune::forget_expired(database, report.before)?;
-            Ok(())
-        })
+        let report =
+            options.in_database(&mut self.database, self.host.now(), |database, report| {
+                report.requests =
+                    registry::prune::forget_expired(database, report.before, u64::MAX)?;
+                Ok(())
+            })?;
+        if !options.dry_run {
+            self.clear_outbox()?;
+        }
+        Ok(report)
+    }
+
+    /// Prunes as a service does: at most daily, and keeping no writer waiting. `None` if it did not.
+    ///
+    /// After a jump of the clock by over 15 days it holds back, and [`status`](Self::status) warns,
+    /// until the clock returns or someone calls [`prune`](Self::prune).
+    pub fn prune_routinely(&mut self) -> Result<Option<PruneReport>> {
+        let report =
+            super::prune::routinely(&mut self.database, self.host.now(), |database, report| {
+                report.requests = registry::prune::forget_expired_gently(database, report.before)?;
+                Ok(())
+            })?;
+        if report.is_some() {
+            self.clear_outbox()?;
+        }
+        Ok(report)
     }
 
     fn is_certified(&self) -> bool {

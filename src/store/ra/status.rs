@@ -6,7 +6,7 @@ use super::plan::Choice;
 use crate::store::directory::{CA_PUBLIC, RA_PUBLIC};
 use crate::store::registry::Closure;
 use crate::store::registry::portions::Portion;
-use crate::store::{Result, notice};
+use crate::store::{Result, notice, prune};
 use crate::{Authority, Id, Time, Warning};
 
 /// What an RA has done so far.
@@ -88,6 +88,7 @@ impl StoredRa {
         if overdue.waiting > 0 {
             status.warnings.push(Warning::ItemsLackCrowd(overdue.waiting));
         }
+        status.warnings.extend(prune::clock_warning(&self.database)?);
         status.warnings.extend(policy.admission.warnings(now));
         Ok(status)
     }

@@ -15,8 +15,8 @@ pub(super) fn counted_periods(database: &Connection, request: &Entry) -> Result<
         // Its device was banned, so what it got is revoked.
     } else if request.closure == Closure::Closed || request.listing == Listing::Stopped {
         runs = portions::batched(database, request)?;
-    } else {
-        runs.push(0..request.schedule.periods);
+    } else if request.first_period < request.schedule.periods {
+        runs.push(request.first_period..request.schedule.periods);
     }
     Ok(runs)
 }

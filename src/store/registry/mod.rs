@@ -7,6 +7,7 @@ mod policy;
 pub mod portions;
 pub mod prune;
 mod quota;
+mod replace;
 pub mod stops;
 pub mod tickets;
 pub mod upgrade;
@@ -44,6 +45,8 @@ pub struct Entry {
     /// Equal for requests whose items the CA can tell apart by their periods alone.
     pub terms: TermsHash,
     pub schedule: Schedule,
+    /// It is served from this period on.
+    pub first_period: u32,
     pub accepted_at: Time,
     pub closure: Closure,
     pub listing: Listing,
@@ -54,7 +57,7 @@ pub struct Entry {
 
 impl Entry {
     pub const SELECT: &str =
-        "SELECT number, id, terms, start, period, periods, per_period, closed, device, banned, listing, accepted_at
+        "SELECT number, id, terms, start, period, periods, per_period, closed, device, banned, listing, accepted_at, first_period
          FROM requests CROSS JOIN devices USING (device)";
 
     pub fn from_row(row: &Row<'_>) -> Result<Self> {
@@ -69,6 +72,7 @@ impl Entry {
                 1 => Closure::Lifted,
                 _ => Closure::Closed,
             },
+            first_period: row.get(12)?,
             accepted_at: Time::from_unix(row.get(11)?)?,
             device: row.get(8)?,
             is_banned: row.get(9)?,
@@ -154,11 +158,20 @@ pub enum Admitted {
     Before(Entry),
 }
 
+/// What a new request does to its device's earlier ones.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Earlier {
+    Stay,
+    /// Those that the device must have lost are closed.
+    AreReplaced,
+}
+
 /// Holds a request to the bans and the policy, and records it. The caller holds a transaction.
 pub fn admit(
     database: &Connection,
     request: &Request,
     policy: &AdmissionPolicy,
+    earlier: Earlier,
     ca: &Authority,
     time: Time,
 ) -> Result<Admitted> {
@@ -177,12 +190,22 @@ pub fn admit(
     }
     let schedule = request.order.schedule();
     quota::check_any_period_fits(schedule, ca, time)?;
-    quota::check_unexpired(database, &device, schedule, time)?;
-    if let Some(allowed) = policy.max_per_period {
-        quota::check_at_once(database, &device, schedule, allowed)?;
+    let first_period = match earlier {
+        Earlier::Stay => 0,
+        Earlier::AreReplaced => replace::take_over(database, &device, &request.order)?,
+    };
+    if let Some(served) = schedule.without_first(first_period) {
+        quota::check_unexpired(database, &device, served, time)?;
+        if let Some(allowed) = policy.max_per_period {
+            quota::check_at_once(database, &device, served, allowed)?;
+        }
     }
     let subject = request.enrolment_path.first().map(|leaf| (leaf.subject().to_string(), true));
     let number = insert(database, &request.order, subject, time)?;
+    if first_period > 0 {
+        let skip = "UPDATE requests SET first_period = ? WHERE number = ?";
+        database.execute(skip, (first_period, number))?;
+    }
     marks::store(database, number, &marks)?;
     let entry = device.attach(database, number)?;
     stops::learn_issuers(database, &request.enrolment_path)?;

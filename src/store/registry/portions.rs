@@ -110,7 +110,8 @@ pub fn add_batch(
 }
 
 pub fn mark_written(database: &Connection, batch: Id) -> Result<()> {
-    database.execute("UPDATE batches SET written = TRUE WHERE id = ?", [batch.0])?;
+    database
+        .execute("UPDATE batches SET written = TRUE WHERE id = ? AND NOT written", [batch.0])?;
     Ok(())
 }
 

@@ -8,9 +8,27 @@ use super::marks::Kind;
 use super::{Entry, holdings};
 use crate::Time;
 use crate::store::Result;
+use crate::store::database::{ROWS_AT_A_TIME, pause};
 
-/// A replay of such a request is still refused, as all its periods are over. Gives their number.
-pub fn forget_expired(database: &Connection, before: Time) -> Result<u64> {
+/// Forgets them all, in many short transactions. Gives their number.
+pub fn forget_expired_gently(database: &mut Connection, before: Time) -> Result<u64> {
+    let mut forgotten = 0;
+    loop {
+        let transaction = database.transaction()?;
+        let some = forget_expired(&transaction, before, ROWS_AT_A_TIME as u64)?;
+        transaction.commit()?;
+        forgotten += some;
+        if some < ROWS_AT_A_TIME as u64 {
+            return Ok(forgotten);
+        }
+        pause();
+    }
+}
+
+/// Forgets at most so many requests whose last period ended before a time. Gives their number.
+///
+/// A replay of such a request is still refused, as all its periods are over.
+pub fn forget_expired(database: &Connection, before: Time, most: u64) -> Result<u64> {
     let mut query = database.prepare(Entry::SELECT)?;
     let all = query.query_and_then([], Entry::from_row)?.collect::<Result<Vec<_>>>()?;
     let (expired, live): (Vec<&Entry>, Vec<&Entry>) =
@@ -20,8 +38,12 @@ pub fn forget_expired(database: &Connection, before: Time) -> Result<u64> {
     let run =
         |statement: &str, request: i64| database.prepare_cached(statement)?.execute([request]);
     let mut forgotten = 0;
-    let devices: BTreeSet<i64> = expired.iter().map(|request| request.device).collect();
+    let mut devices = BTreeSet::new();
     for request in expired {
+        if forgotten == most {
+            break;
+        }
+        devices.insert(request.device);
         let number = request.number;
         forgotten += run("DELETE FROM orders WHERE request = ?", number)? as u64;
         run("DELETE FROM tickets WHERE request = ?", number)?;
@@ -49,9 +71,10 @@ pub fn forget_expired(database: &Connection, before: Time) -> Result<u64> {
     }
     for device in devices {
         holdings::recount(database, device)?;
-        if !heirs.contains_key(&device) {
-            run("DELETE FROM devices WHERE device = ?", device)?;
-        }
+        run(
+            "DELETE FROM devices WHERE device = ?1 AND NOT EXISTS (SELECT 1 FROM requests WHERE device = ?1)",
+            device,
+        )?;
     }
     // Only of periods that were sent, so that a wrong clock cannot leave a batch without its reply keys.
     let mut sent = database.prepare(
@@ -65,6 +88,9 @@ pub fn forget_expired(database: &Connection, before: Time) -> Result<u64> {
             schedule.per_period,
         ))?;
     }
-    database.execute("DELETE FROM batches WHERE id NOT IN (SELECT batch FROM portions)", [])?;
+    database.execute(
+        "DELETE FROM batches WHERE NOT EXISTS (SELECT 1 FROM portions WHERE batch = id)",
+        [],
+    )?;
     Ok(forgotten)
 }

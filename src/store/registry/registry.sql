@@ -19,7 +19,9 @@ CREATE TABLE requests (
     -- Its row in "devices".
     device            INTEGER NOT NULL DEFAULT 0,
     -- 1 while an enrolment CRL holds a certificate of its enrolment path, and 2 once one has revoked it.
-    listing           INTEGER NOT NULL DEFAULT 0
+    listing           INTEGER NOT NULL DEFAULT 0,
+    -- It is served from this period. Its device had items for those before, in requests that it replaced.
+    first_period      INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
 -- Apart from the requests, so that reading those does not read the key tables.

@@ -41,6 +41,7 @@ const REQUESTS: &str = "
 const NEW_COLUMNS: &str = "
     ALTER TABLE requests ADD COLUMN device INTEGER NOT NULL DEFAULT 0;
     ALTER TABLE requests ADD COLUMN listing INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE requests ADD COLUMN first_period INTEGER NOT NULL DEFAULT 0;
     ALTER TABLE portions ADD COLUMN outcomes BLOB;";
 
 /// Earlier schemas knew at most whether a whole batch was answered.
