@@ -12,7 +12,8 @@ use crate::encoding::{self, embed, encode, ids};
 use crate::load::{Kind, sealed};
 use crate::verify::{Rejection, Verifier};
 use crate::{
-    Certificate, Error, PublicKey, Refusal, Result, Signer, Time, Validity, Warning, limits,
+    Algorithm, Certificate, Error, PublicKey, Refusal, Result, Signer, Time, Validity, Warning,
+    limits,
 };
 
 /// Which party an [`Authority`] file describes.
@@ -112,6 +113,13 @@ impl Authority {
     pub fn warnings(&self) -> Vec<Warning> {
         let keys = self.certificate().public_key().into_iter().chain([&self.sealing_key]);
         keys.filter_map(|key| key.algorithm().warning()).collect()
+    }
+
+    /// The warning that its sealing key gives away what devices of `suite` were chosen for, if it does.
+    pub fn sealing_warning(&self, suite: &Algorithm) -> Option<Warning> {
+        let is_weaker =
+            *suite == Algorithm::P256MlKem && self.sealing_key.algorithm() != Algorithm::XWing;
+        is_weaker.then_some(Warning::ClassicalSealing)
     }
 
     /// Its DER.

@@ -51,7 +51,8 @@ pub use ca::{
     ListReport, OpenTrace, Revocable, StoredCa,
 };
 pub use device::{
-    AcceptReport, Cover, DeviceStatus, Held, Missing, RequestProgress, RequestStatus, StoredDevice,
+    AcceptReport, Cover, Declined, DeviceStatus, Held, Missing, PublicFile, RaLink,
+    RequestProgress, RequestStatus, StoredDevice, SyncReport,
 };
 pub use error::{Error, Result};
 pub use host::{Event, Host, Password, System};

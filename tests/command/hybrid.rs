@@ -108,3 +108,19 @@ fn each_part_of_a_key_is_checked() {
         shell.run("key public bad").exits(2).says(words);
     }
 }
+
+#[test]
+fn each_party_warns_when_an_authority_is_not_sealed_to_with_x_wing() {
+    const WORDS: &str = "sealing key is not X-Wing";
+    let fleet = crate::fleet::Fleet::new(&["p256-mlkem"]);
+    assert!(!fleet.ask_as(0, "vin-0", "--periods 1").stderr.contains(WORDS));
+    fleet.sh("rm -R ca ra car-0").exits(0);
+    fleet.ok("ca init ca --alg p256 --sealing-alg p256");
+    fleet.add_ra("ra", "ca");
+    let public = "--ca ca/ca.pub --ra ra.pub";
+    assert!(!fleet.ok(&format!("device init plain --suite p256 {public}")).stderr.contains(WORDS));
+    fleet.ok(&format!("device init car-0 --suite p256-mlkem {public}")).says(WORDS);
+    fleet.ask_as(0, "vin-0", "--periods 1 --per-period 1").says(WORDS);
+    fleet.ok("ra batch ra --out items.der");
+    fleet.ok("ca issue ca items.der --out answers.der").says(WORDS);
+}

@@ -38,5 +38,6 @@ mod sharing;
 mod standing;
 mod stops;
 mod stored;
+mod sync;
 mod upgrade;
 mod years;

@@ -4,7 +4,7 @@ use super::cover::USUAL_LEAD;
 use super::{CERTS, KEYS, StoredDevice, pending_file};
 use crate::roles::{Credential, Device, PendingRequest};
 use crate::store::batch::Refusals;
-use crate::store::directory::Party;
+use crate::store::directory::{Job, Party};
 use crate::store::file::{self, Access};
 use crate::store::host::warn;
 use crate::store::keyring::KeyWriter;
@@ -41,6 +41,12 @@ impl StoredDevice {
     ///
     /// After the last file of a request, ask what is [`missing`](Self::missing).
     pub fn accept(&mut self, deliveries: Incoming) -> Result<AcceptReport> {
+        let _turn = self.directory.turn(Job::Changing)?;
+        self.take_deliveries(deliveries)
+    }
+
+    /// Does the work of [`accept`](Self::accept), for a caller whose turn it is.
+    pub(super) fn take_deliveries(&self, deliveries: Incoming) -> Result<AcceptReport> {
         let batch = deliveries.into_batch(BatchContent::Deliveries)?;
         let request = batch.header().id;
         if !self.directory.path(pending_file(request)).exists() {

@@ -5,6 +5,7 @@ use std::fmt;
 use super::notes::identity;
 use super::{Held, StoredDevice, pending_file};
 use crate::roles::PendingRequest;
+use crate::store::directory::Job;
 use crate::store::{Error, Result, file};
 use crate::{Grid, Id, Order, Refusal, Schedule, Terms, Time, Validity};
 
@@ -62,6 +63,26 @@ pub struct Cover {
 }
 
 impl Cover {
+    /// The cover that certificates with the validities `spans` give, with the running ones of `requests`.
+    pub(super) fn of(mut spans: Vec<Validity>, requests: &[OwnRequest], now: Time) -> Result<Self> {
+        for request in requests {
+            if request.progress == RequestProgress::Running {
+                spans.push(request.span);
+            }
+        }
+        let gap_starts = Time::from_unix(first_gap(&mut spans, now))?;
+        let gap_ends = spans.iter().map(|span| span.not_before).find(|&start| start > gap_starts);
+        let last = requests.iter().max_by_key(|request| {
+            (request.progress != RequestProgress::Unanswered, request.span.not_after)
+        });
+        let last_terms = last.map(|OwnRequest { order, .. }| Terms {
+            mode: Some(order.mode()),
+            rights: order.rights().clone(),
+            schedule: order.schedule(),
+        });
+        Ok(Self { gap_starts, gap_ends, last_terms })
+    }
+
     /// A schedule that starts where the cover ends. It stops early where the cover starts again.
     pub fn following(
         &self,
@@ -92,24 +113,8 @@ impl StoredDevice {
     /// How far it is covered. A file that cannot be read does not count, and is given to `damaged`.
     pub fn cover(&self, mut damaged: impl FnMut(Error) + Send) -> Result<Cover> {
         let now = self.host.now();
-        let mut spans = self.held_periods(&mut damaged)?;
-        let requests = self.own_requests(now, damaged)?;
-        for request in &requests {
-            if request.progress == RequestProgress::Running {
-                spans.push(request.span);
-            }
-        }
-        let gap_starts = Time::from_unix(first_gap(&mut spans, now))?;
-        let gap_ends = spans.iter().map(|span| span.not_before).find(|&start| start > gap_starts);
-        let last = requests.iter().max_by_key(|request| {
-            (request.progress != RequestProgress::Unanswered, request.span.not_after)
-        });
-        let last_terms = last.map(|OwnRequest { order, .. }| Terms {
-            mode: Some(order.mode()),
-            rights: order.rights().clone(),
-            schedule: order.schedule(),
-        });
-        Ok(Cover { gap_starts, gap_ends, last_terms })
+        let held = self.held_periods(&mut damaged)?;
+        Cover::of(held, &self.own_requests(now, damaged)?, now)
     }
 
     /// Expects no more of a request, as when the RA has closed it. What comes for it is still taken.
@@ -117,6 +122,7 @@ impl StoredDevice {
         if !self.directory.path(pending_file(request)).exists() {
             return Err(Refusal::NotOwnRequest(request).into());
         }
+        let _turn = self.directory.turn(Job::Changing)?;
         self.note(request, |notes| notes.is_closed = true)
     }
 

@@ -2,10 +2,12 @@
 
 mod accept;
 mod cover;
+mod link;
 mod notes;
 mod prune;
 mod receipts;
 mod status;
+mod sync;
 mod update;
 mod wallet;
 
@@ -15,18 +17,21 @@ use std::sync::Arc;
 
 pub use accept::AcceptReport;
 pub use cover::{Cover, RequestProgress};
+pub use link::{Declined, PublicFile, RaLink};
 pub use receipts::Missing;
 pub use status::{DeviceStatus, RequestStatus};
+pub use sync::SyncReport;
 pub use wallet::Held;
 
-use super::directory::{CA_PUBLIC, Directory, Party, RA_PUBLIC};
+use super::directory::{CA_PUBLIC, Directory, Job, Party, RA_PUBLIC};
 use super::file::{self, Access};
 use super::host::warn;
 use super::{Error, Host, Result};
-use crate::roles::{Device, Enrolment};
-use crate::{Authority, Id, Message, Mode, Order, PrivateKey, Terms};
+use crate::roles::{Device, Enrolment, PendingRequest};
+use crate::{Authority, Id, Message, Mode, Order, PrivateKey, Terms, Warning};
 
 const CERTS: &str = "certs";
+const FILTER: &str = "ca.filter";
 const KEYS: &str = "keys";
 const REQUESTS: &str = "requests";
 
@@ -51,6 +56,7 @@ impl StoredDevice {
     ) -> Result<Self> {
         Device::new(caterpillar.clone(), ca.clone(), ra.cloned())?;
         warn(&*host, ra.into_iter().chain([ca]).flat_map(Authority::warnings));
+        warn(&*host, classical_sealing(caterpillar, ca, ra));
         Directory::set_up(path.as_ref(), Party::Device, &host, |directory, keys| {
             for (folder, access) in
                 [(CERTS, Access::Public), (KEYS, Access::Secret), (REQUESTS, Access::Secret)]
@@ -64,7 +70,7 @@ impl StoredDevice {
         Self::open(path, host)
     }
 
-    /// Opens and locks a device's directory.
+    /// Opens a device's directory, which others may have open too.
     pub fn open(path: impl AsRef<Path>, host: Arc<dyn Host>) -> Result<Self> {
         Ok(Self { directory: Directory::open(path.as_ref(), Party::Device, &host)?, host })
     }
@@ -85,7 +91,10 @@ impl StoredDevice {
         direct: bool,
         send: impl FnOnce(&Message) -> Result<(), E>,
     ) -> Result<Order, E> {
-        let (order, message) = self.prepare_request(terms, enrolment, direct)?;
+        let _turn = self.directory.turn(Job::Changing)?;
+        let (pending, message) = self.make_request(terms, enrolment, direct)?;
+        self.store_pending(&pending)?;
+        let order = pending.order().clone();
         if let Err(error) = send(&message) {
             // If this fails too, the first error is the one to report, and pruning will take the file.
             let _ = std::fs::remove_file(self.directory.path(pending_file(order.id())));
@@ -94,12 +103,12 @@ impl StoredDevice {
         Ok(order)
     }
 
-    fn prepare_request(
+    fn make_request(
         &self,
         terms: &Terms,
         enrolment: Option<Enrolment<'_>>,
         direct: bool,
-    ) -> Result<(Order, Message)> {
+    ) -> Result<(PendingRequest, Message)> {
         if !direct && !self.directory.path(RA_PUBLIC).exists() {
             return Err(self
                 .directory
@@ -112,13 +121,19 @@ impl StoredDevice {
         warn(&*self.host, super::notice::of_authorities(&ca, &ra, self.host.now()));
         warn(&*self.host, terms.mode.and_then(Mode::warning));
         warn(&*self.host, ra.as_ref().unwrap_or(&ca).warnings());
-        let (pending, message) =
-            Device::new(key, ca, ra)?.request(terms, enrolment, &mut rand::rng())?;
+        warn(&*self.host, classical_sealing(&key, &ca, ra.as_ref()));
+        Ok(Device::new(key, ca, ra)?.request(terms, enrolment, &mut rand::rng())?)
+    }
+
+    fn store_pending(&self, pending: &PendingRequest) -> Result<()> {
         let path = self.directory.path(pending_file(pending.order().id()));
         file::create_directory(&self.directory.path(REQUESTS), Access::Secret)?;
-        file::write(&path, pending.to_pem()?.as_bytes(), Access::Secret, false)?;
-        Ok((pending.order().clone(), message))
+        file::write(&path, pending.to_pem()?.as_bytes(), Access::Secret, false)
     }
+}
+
+fn classical_sealing(key: &PrivateKey, ca: &Authority, ra: Option<&Authority>) -> Option<Warning> {
+    ra.into_iter().chain([ca]).find_map(|authority| authority.sealing_warning(&key.algorithm()))
 }
 
 impl fmt::Debug for StoredDevice {

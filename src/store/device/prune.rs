@@ -4,9 +4,11 @@ use std::path::Path;
 
 use super::notes::notes_file;
 use super::receipts::receipts_file;
+use super::sync::sent_file;
 use super::{CERTS, KEYS, REQUESTS, StoredDevice};
 use crate::Certificate;
 use crate::roles::PendingRequest;
+use crate::store::directory::Job;
 use crate::store::file::{self, unwritable};
 use crate::store::{PruneOptions, PruneReport, Result};
 
@@ -16,6 +18,16 @@ impl StoredDevice {
     /// A file that cannot be read is left, and given to `damaged`.
     pub fn prune(
         &mut self,
+        options: PruneOptions,
+        damaged: impl FnMut(crate::store::Error),
+    ) -> Result<PruneReport> {
+        let _turn = if options.dry_run { None } else { Some(self.directory.turn(Job::Changing)?) };
+        self.delete_expired(options, damaged)
+    }
+
+    /// Does the work of [`prune`](Self::prune), for a caller whose turn it is.
+    pub(super) fn delete_expired(
+        &self,
         options: PruneOptions,
         mut damaged: impl FnMut(crate::store::Error),
     ) -> Result<PruneReport> {
@@ -48,6 +60,7 @@ impl StoredDevice {
             let schedule = pending.order().schedule();
             if schedule.over_at(before) == schedule.periods {
                 remove(&self.directory.path(receipts_file(pending.order().id())))?;
+                remove(&self.directory.path(sent_file(pending.order().id())))?;
                 remove(&self.directory.path(notes_file(pending.order().id())))?;
                 remove(&path)?;
                 report.requests += 1;

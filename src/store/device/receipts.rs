@@ -29,22 +29,48 @@ pub(super) struct Receipts(Vec<u8>);
 const HELD: u8 = b'#';
 const DUE: u8 = b'?';
 const LATER: u8 = b'.';
+/// The RA does not serve it, since an earlier request had its period.
+const SKIPPED: u8 = b'-';
+
+fn is_lacking(state: u8) -> bool {
+    state != HELD && state != SKIPPED
+}
 
 impl Receipts {
     pub(super) fn hold(&mut self, number: u32) {
         self.0[number as usize] = HELD;
     }
 
-    /// How many periods there are up to the last that has brought a certificate.
+    /// How many periods there are up to the last that has brought a certificate, or is skipped.
     pub(super) fn periods_reached(&self, schedule: Schedule) -> u32 {
-        let last = self.0.iter().rposition(|&state| state == HELD);
+        let last = self.0.iter().rposition(|&state| !is_lacking(state));
         last.map_or(0, |number| number as u32 / schedule.per_period + 1)
+    }
+
+    /// Notes that the first `count` certificates will not come. Says whether that is news.
+    pub(super) fn skip(&mut self, count: u32) -> bool {
+        let mut is_news = false;
+        for state in self.0.iter_mut().take(count as usize).filter(|state| is_lacking(**state)) {
+            *state = SKIPPED;
+            is_news = true;
+        }
+        is_news
+    }
+
+    /// The first number from `from` whose certificate is still to come.
+    pub(super) fn first_lacking(&self, from: u32) -> Option<u32> {
+        (from..self.0.len() as u32).find(|&number| is_lacking(self.0[number as usize]))
+    }
+
+    /// Whether any delivery has come.
+    pub(super) fn has_any(&self) -> bool {
+        self.0.iter().any(|&state| state == HELD || state == DUE)
     }
 
     /// Notes that the first `count` certificates are due.
     pub(super) fn expect(&mut self, count: u32) {
         let due = self.0.iter_mut().take(count as usize);
-        due.filter(|state| **state != HELD).for_each(|state| *state = DUE);
+        due.filter(|state| is_lacking(**state)).for_each(|state| *state = DUE);
     }
 }
 
@@ -63,7 +89,7 @@ impl StoredDevice {
         let mut missing = Vec::new();
         for period in schedule.over_at(time)..schedule.begun_by(time.unix()).max(heard_of) {
             let mut numbers: Vec<u32> = schedule.numbers(period..period + 1).collect();
-            numbers.retain(|&number| states[number as usize] != HELD);
+            numbers.retain(|&number| is_lacking(states[number as usize]));
             if let Some(&first) = numbers.first() {
                 missing.push(Missing { validity: schedule.validity(first)?, numbers });
             }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::StoredDevice;
 use super::notes::identity;
 use crate::store::Result;
-use crate::store::directory::{CA_PUBLIC, RA_PUBLIC};
+use crate::store::directory::{CA_PUBLIC, Job, RA_PUBLIC};
 use crate::store::file::{self, Access};
 use crate::store::host::warn;
 use crate::{Authority, Role};
@@ -23,6 +23,16 @@ impl StoredDevice {
     ///
     /// The CA may be another. As at set-up, whoever swaps a file on its way becomes that party.
     pub fn update(&mut self, ca: Option<&Authority>, ra: Option<&Authority>) -> Result<()> {
+        let _turn = self.directory.turn(Job::Changing)?;
+        self.replace_public_files(ca, ra)
+    }
+
+    /// Does the work of [`update`](Self::update), for a caller whose turn it is.
+    pub(super) fn replace_public_files(
+        &self,
+        ca: Option<&Authority>,
+        ra: Option<&Authority>,
+    ) -> Result<()> {
         let present = self.ca()?;
         let ca = ca.unwrap_or(&present);
         ca.expect_role(Role::Ca)?;

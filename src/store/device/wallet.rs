@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use rand::seq::SliceRandom;
 
-use super::{CERTS, KEYS, StoredDevice};
+use super::{CERTS, FILTER, KEYS, StoredDevice};
 use crate::store::file;
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
 use crate::store::{Error, Result};
 use crate::verify::{Reason, Verifier};
-use crate::{Certificate, Permission, Time, Warning};
+use crate::{Certificate, Filter, Permission, Time, Warning};
 
 /// A certificate that a device holds, and where it and its private key are.
 #[derive(Clone, Debug)]
@@ -59,11 +59,23 @@ impl StoredDevice {
         Ok(self.candidates(time, permissions, damaged)?.next())
     }
 
-    /// Trusts the device's CA and its earlier ones. Give it their CRLs, for [`pick_unrevoked`](Self::pick_unrevoked).
+    /// Trusts the device's CA and its earlier ones, and has its [filter](Self::filter). Give it their CRLs, for [`pick_unrevoked`](Self::pick_unrevoked).
     pub fn verifier(&self) -> Result<Verifier> {
         let mut issuers = vec![self.ca()?.certificate().clone()];
         issuers.extend(self.earlier_cas()?.iter().map(|(_, ca)| ca.certificate().clone()));
-        Ok(Verifier::new(issuers))
+        let verifier = Verifier::new(issuers);
+        Ok(match self.filter()? {
+            Some(filter) => verifier.with_filters([filter]),
+            None => verifier,
+        })
+    }
+
+    /// The filter that [`sync`](Self::sync) has kept, if there is one.
+    pub fn filter(&self) -> Result<Option<Filter>> {
+        if !self.directory.path(FILTER).exists() {
+            return Ok(None);
+        }
+        self.directory.load(FILTER).map(Some)
     }
 
     /// [Picks](Self::pick) among the certificates that `verifier` does not find revoked.

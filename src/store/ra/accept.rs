@@ -68,6 +68,10 @@ impl Keys {
             return Err(Refusal::Repeated(entry.id).into());
         }
         warn(host, request.warnings);
+        let suite = request.order.caterpillar_key().algorithm();
+        for authority in [self.authority.public(), self.authority.ca()] {
+            warn(host, authority.sealing_warning(&suite));
+        }
         Ok(Accepted::from(&request.order))
     }
 }

@@ -128,6 +128,7 @@ impl<'a> Worker<'a> {
 
     fn decide(&self, item: &Item, standing: Standing) -> Result<Answer> {
         warn(self.host, [item.suite().warning(), item.mode().warning()].into_iter().flatten());
+        warn(self.host, self.authority.public().sealing_warning(&item.suite()));
         let rng = &mut rand::rng();
         let result = match standing {
             Standing::Refused(refusal) => Err(refusal.into()),
