@@ -59,7 +59,7 @@ pub use host::{Event, Host, Password, System};
 pub use password::change_password;
 pub use prune::{PruneOptions, PruneReport};
 pub use ra::{
-    Accepted, BannedDevice, Bans, BatchPlan, BatchStatus, DeliveryFile, ExchangeReport,
+    Accepted, Ban, BannedDevice, Bans, BatchPlan, BatchStatus, DeliveryFile, ExchangeReport,
     ListedRequest, MergeReport, RaPolicy, RaStatus, RequestState, RouteOptions, RouteReport,
     StoredRa, Wait,
 };

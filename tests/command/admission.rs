@@ -190,6 +190,9 @@ fn devices_below_one_issuer_stay_apart_until_it_is_banned_itself() {
         gate.ban(banned);
         assert_eq!(gate.fleet.json("ra batch ra --dry-run")["devices"], devices);
     }
+    gate.fleet.run("ra unban ra --enrolment-cert made-1.pem").exits(1).says("lift that ban");
+    gate.fleet.ok("ra unban ra --enrolment-cert plant.pem");
+    gate.ask(1, "made-1", TERMS).exits(0);
 }
 
 #[test]

@@ -220,4 +220,7 @@ fn bans_and_stops_pass_to_another_ra_and_outlast_a_restore() {
         fleet.ok(&format!("device update car-{car} --ra ra.pub"));
         fleet.ask_as(car, &format!("vin-{car}"), "--periods 1").exits(status);
     }
+    // No request here ties its caterpillar key to its enrolment.
+    fleet.ok("ra unban ra --enrolment-cert vin-1.pem");
+    fleet.ask_as(1, "vin-1", "--periods 1").exits(0);
 }

@@ -12,22 +12,32 @@ use crate::{Message, MessageType, Time};
 
 #[derive(Sequence)]
 struct BanListBody {
-    bans: Vec<Ban>,
+    bans: Vec<EncodedBan>,
     stops: Vec<Octets<32>>,
 }
 
 #[derive(Sequence)]
-struct Ban {
-    mark: Octets<32>,
+struct EncodedBan {
+    marks: Vec<Octets<32>>,
     time: GeneralizedTime,
+}
+
+/// The ban on one device.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Ban {
+    /// The marks of its keys and names. They are lifted together.
+    pub marks: Vec<[u8; 32]>,
+    /// When it was banned.
+    pub time: Time,
 }
 
 /// Whom an RA shuts out. A *mark* is a hash by which a device is known again, and is the same at every RA.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Bans {
-    /// The marks of banned devices' keys and names, each with the time of its ban.
-    pub banned: Vec<([u8; 32], Time)>,
+    /// The banned devices.
+    pub banned: Vec<Ban>,
     /// The marks of the certificates that enrolment CRLs have revoked.
     pub stopped: Vec<[u8; 32]>,
 }
@@ -36,17 +46,20 @@ impl Bans {
     /// Reads a message of type [`MessageType::BanList`].
     pub fn from_message(message: &Message) -> crate::Result<Self> {
         let BanListBody { bans, stops } = message.body(MessageType::BanList)?;
-        Ok(Self {
-            banned: bans.iter().map(|ban| (ban.mark.0, Time::from_generalized(ban.time))).collect(),
-            stopped: stops.iter().map(|mark| mark.0).collect(),
-        })
+        let read = |ban: &EncodedBan| Ban {
+            marks: ban.marks.iter().map(|mark| mark.0).collect(),
+            time: Time::from_generalized(ban.time),
+        };
+        let stopped = stops.iter().map(|mark| mark.0).collect();
+        Ok(Self { banned: bans.iter().map(read).collect(), stopped })
     }
 
     /// It as a message, which nothing signs.
     pub fn to_message(&self) -> crate::Result<Message> {
         let mut bans = Vec::new();
-        for &(mark, time) in &self.banned {
-            bans.push(Ban { mark: Octets(mark), time: time.to_generalized()? });
+        for Ban { marks, time } in &self.banned {
+            let marks = marks.iter().copied().map(Octets).collect();
+            bans.push(EncodedBan { marks, time: time.to_generalized()? });
         }
         let stops = self.stopped.iter().copied().map(Octets).collect();
         Message::new(MessageType::BanList, &BanListBody { bans, stops })
@@ -67,10 +80,13 @@ impl StoredRa {
     /// All its bans and stops.
     pub fn bans(&self) -> Result<Bans> {
         let mut bans = Bans::default();
-        let mut banned = self.database.prepare("SELECT mark, at FROM banned")?;
-        for row in banned.query_map([], |row| row.try_into())? {
-            let (mark, time) = row?;
-            bans.banned.push((mark, Time::from_unix(time)?));
+        let mut banned = self.database.prepare("SELECT mark, at, ban FROM banned ORDER BY ban")?;
+        let rows = banned.query_map([], |row| row.try_into())?;
+        let rows: Vec<([u8; 32], i64, Vec<u8>)> = rows.collect::<rusqlite::Result<_>>()?;
+        for of_one_device in rows.chunk_by(|one, next| one.2 == next.2) {
+            let time = of_one_device.iter().map(|row| row.1).max().unwrap_or(0);
+            let marks = of_one_device.iter().map(|row| row.0).collect();
+            bans.banned.push(Ban { marks, time: Time::from_unix(time)? });
         }
         let mut stopped = self.database.prepare("SELECT mark FROM stops")?;
         for mark in stopped.query_map([], |row| row.get(0))? {
@@ -88,8 +104,8 @@ impl StoredRa {
         let transaction = savepoint(&mut self.database)?;
         let before = count(&transaction, SHUT_OUT)?;
         let mut marks = 0;
-        for &(mark, time) in &bans.banned {
-            marks += u64::from(devices::adopt_ban(&transaction, mark, time)?);
+        for ban in &bans.banned {
+            marks += devices::adopt_ban(&transaction, &ban.marks, ban.time)?;
         }
         for &mark in &bans.stopped {
             marks += u64::from(stops::add(&transaction, mark)?);

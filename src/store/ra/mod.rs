@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
 pub use accept::Accepted;
-pub use bans::{Bans, MergeReport};
+pub use bans::{Ban, Bans, MergeReport};
 pub use exchange::ExchangeReport;
 pub use list::{ListedRequest, RequestState, Wait};
 pub use plan::BatchPlan;

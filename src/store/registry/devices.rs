@@ -157,26 +157,42 @@ impl Device {
         Ok(entry)
     }
 
-    /// Its keys and subjects. A ban keeps a subject even while subjects are not unique, for the day
-    /// when the policy changes.
-    fn own_marks(&self, database: &Connection) -> Result<Vec<Mark>> {
-        let mut own = self.marks.clone();
-        for request in self.requests(database)? {
-            own.extend(marks::stored(database, request.number)?);
+    /// Its keys and subjects: first those of each device on record, and then those that found it.
+    ///
+    /// A ban keeps a subject even while subjects are not unique, for the day when the policy changes.
+    fn own_marks(&self, database: &Connection) -> Result<Vec<Vec<Mark>>> {
+        let mut groups = Vec::new();
+        for &device in &self.on_record {
+            let mut own = Vec::new();
+            for request in Entry::of_device(database, device)? {
+                own.extend(marks::stored(database, request.number)?);
+            }
+            groups.push(own);
         }
-        own.retain(|mark| matches!(mark.kind, Kind::Key | Kind::Subject));
-        Ok(own)
+        groups.push(self.marks.clone());
+        for group in &mut groups {
+            group.retain(|mark| matches!(mark.kind, Kind::Key | Kind::Subject));
+        }
+        Ok(groups)
     }
 
     /// Refuses it from now on, under every mark that is its own.
     pub fn ban(&self, database: &Connection, time: Time) -> Result<()> {
+        let groups = self.own_marks(database)?;
+        let mut lifted =
+            database.prepare_cached("SELECT banned_at + 1 FROM lifted WHERE mark = ?")?;
         // Later than any ban that was lifted, whatever the clock says.
-        let mut insert = database.prepare_cached(
-            "INSERT OR IGNORE INTO banned
-             SELECT ?1, max(?2, coalesce((SELECT banned_at + 1 FROM lifted WHERE mark = ?1), 0))",
-        )?;
-        for mark in self.own_marks(database)? {
-            insert.execute((mark.hash, time.unix()))?;
+        let mut time = time.unix();
+        for mark in groups.iter().flatten() {
+            let after_lifted = lifted.query_row([mark.hash], |row| row.get(0)).optional()?;
+            time = time.max(after_lifted.unwrap_or(0));
+        }
+        let mut insert =
+            database.prepare_cached("INSERT OR IGNORE INTO banned VALUES (?, ?, ?)")?;
+        for group in &groups {
+            for mark in group {
+                insert.execute((mark.hash, time, group[0].hash))?;
+            }
         }
         for &device in &self.on_record {
             refresh_ban(database, device)?;
@@ -184,15 +200,24 @@ impl Device {
         Ok(())
     }
 
-    /// Lifts the bans on its own marks. What it asked for before stays stopped.
+    /// Lifts the bans on its own marks, and on those banned with them. What it asked for before stays stopped.
     pub fn unban(&self, database: &Connection) -> Result<()> {
-        for mark in self.own_marks(database)? {
-            database
-                .execute("REPLACE INTO lifted SELECT * FROM banned WHERE mark = ?", [mark.hash])?;
-            database.execute("DELETE FROM banned WHERE mark = ?", [mark.hash])?;
+        const WHOLE_BAN: &str = "FROM banned WHERE ban = (SELECT ban FROM banned WHERE mark = ?1)";
+        let keep =
+            format!("REPLACE INTO lifted SELECT mark, (SELECT max(at) {WHOLE_BAN}) {WHOLE_BAN}");
+        let mut delete = database.prepare(&format!("DELETE {WHOLE_BAN} RETURNING mark"))?;
+        let mut devices = self.on_record.clone();
+        for mark in self.own_marks(database)?.into_iter().flatten() {
+            database.prepare_cached(&keep)?.execute([mark.hash])?;
+            let lifted = delete.query_map([mark.hash], |row| row.get(0))?;
+            for mark in lifted.collect::<rusqlite::Result<Vec<_>>>()? {
+                devices.extend(bearers(database, mark)?);
+            }
         }
-        for &device in &self.on_record {
-            let close = "UPDATE requests SET closed = ? WHERE device = ?";
+        for device in devices {
+            // A subject that is not unique is borne by others too, who were never banned.
+            let close = "UPDATE requests SET closed = ?1 WHERE device = ?2
+                         AND (SELECT banned FROM devices WHERE device = ?2)";
             database.execute(close, (Closure::Lifted as u8, device))?;
             holdings::recount(database, device)?;
             refresh_ban(database, device)?;
@@ -204,22 +229,32 @@ impl Device {
     }
 }
 
-/// Bans a mark as another RA did at `time`, unless that ban was lifted here. Says whether it is new.
-pub fn adopt_ban(database: &Connection, mark: [u8; 32], time: Time) -> Result<bool> {
-    let mut insert = database.prepare_cached(
-        "INSERT OR IGNORE INTO banned SELECT ?1, ?2
-         WHERE NOT EXISTS (SELECT 1 FROM lifted WHERE mark = ?1 AND banned_at >= ?2)",
-    )?;
-    if insert.execute((mark, time.unix()))? == 0 {
-        return Ok(false);
-    }
-    let mut bearers = database.prepare_cached(
+/// The devices with a request that bears a mark, as any kind.
+fn bearers(database: &Connection, mark: [u8; 32]) -> Result<Vec<i64>> {
+    let mut query = database.prepare_cached(
         "SELECT DISTINCT device FROM marks CROSS JOIN requests ON number = request WHERE mark = ?",
     )?;
-    for device in bearers.query_map([mark], |row| row.get(0))? {
-        refresh_ban(database, device?)?;
+    Ok(query.query_map([mark], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
+}
+
+/// Bans one device's marks as another RA did at `time`, unless that was lifted here. Gives how many are new.
+pub fn adopt_ban(database: &Connection, marks: &[[u8; 32]], time: Time) -> Result<u64> {
+    let mut is_lifted =
+        database.prepare_cached("SELECT 1 FROM lifted WHERE mark = ? AND banned_at >= ?")?;
+    for mark in marks {
+        if is_lifted.exists((mark, time.unix()))? {
+            return Ok(0);
+        }
     }
-    Ok(true)
+    let mut insert = database.prepare_cached("INSERT OR IGNORE INTO banned VALUES (?, ?, ?)")?;
+    let mut new = 0;
+    for &mark in marks {
+        new += insert.execute((mark, time.unix(), marks[0]))? as u64;
+        for device in bearers(database, mark)? {
+            refresh_ban(database, device)?;
+        }
+    }
+    Ok(new)
 }
 
 /// Notes whether a device is banned, after a change to the banned marks.

@@ -75,5 +75,7 @@ CREATE INDEX marks_by_request ON marks (request);
 -- The marks of revoked devices.
 CREATE TABLE banned (
     mark BLOB PRIMARY KEY,
-    at   INTEGER NOT NULL
+    at   INTEGER NOT NULL,
+    -- The same for marks that were banned together, which no request on record need tie.
+    ban  BLOB NOT NULL DEFAULT x''
 ) STRICT, WITHOUT ROWID;

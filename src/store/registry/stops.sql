@@ -11,6 +11,8 @@ CREATE TABLE enrolment_issuers (
     der    BLOB NOT NULL
 ) STRICT;
 
+CREATE INDEX banned_by_ban ON banned (ban);
+
 -- The marks whose ban was lifted, each with that ban's time, so that an old list cannot bring it back.
 CREATE TABLE lifted (
     mark      BLOB PRIMARY KEY,

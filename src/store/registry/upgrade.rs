@@ -22,7 +22,7 @@ const COPY_AND_DROP: &str = "
         FROM requests JOIN old_requests USING (id) WHERE batch IS NOT NULL;
     INSERT INTO tickets SELECT requests.number, old_tickets.number, old_tickets.id, reply_key
         FROM requests JOIN old_tickets ON request = requests.id;
-    INSERT INTO banned SELECT key, at FROM old_banned;
+    INSERT INTO banned SELECT key, at, x'' FROM old_banned;
     DROP TABLE old_tickets;
     DROP TABLE old_orders;
     DROP TABLE old_requests;
@@ -42,12 +42,20 @@ const NEW_COLUMNS: &str = "
     ALTER TABLE requests ADD COLUMN device INTEGER NOT NULL DEFAULT 0;
     ALTER TABLE requests ADD COLUMN listing INTEGER NOT NULL DEFAULT 0;
     ALTER TABLE requests ADD COLUMN first_period INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE banned ADD COLUMN ban BLOB NOT NULL DEFAULT x'';
     ALTER TABLE portions ADD COLUMN outcomes BLOB;";
 
 /// Earlier schemas knew at most whether a whole batch was answered.
 const OUTCOMES: &str = "
     UPDATE portions SET outcomes = x''
     WHERE batch IN (SELECT id FROM batches WHERE written AND answered IS NOT FALSE);";
+
+/// Earlier schemas did not keep which marks were banned together. Those of one device were.
+const BANS: &str = "
+    UPDATE banned SET ban = coalesce(
+        (SELECT CAST('device ' || min(device) AS BLOB) FROM marks JOIN requests ON number = request
+         WHERE marks.mark = banned.mark AND kind != 1),
+        mark);";
 
 /// Brings the registry from `version` to today's. The caller holds a transaction.
 pub fn from_schema(database: &Connection, version: i64) -> Result<()> {
@@ -62,7 +70,8 @@ pub fn from_schema(database: &Connection, version: i64) -> Result<()> {
         database.execute_batch(include_str!("stops.sql"))?;
     }
     database.execute_batch(OUTCOMES)?;
-    devices::regroup(database)
+    devices::regroup(database)?;
+    Ok(database.execute_batch(BANS)?)
 }
 
 fn copy_requests(database: &Connection) -> Result<()> {

@@ -86,15 +86,16 @@ impl Action for List {
 
         let bans = ra.bans()?;
         let mut banned = Vec::new();
-        for (mark, time) in &bans.banned {
-            banned.push(json!({ "mark": hex::encode(mark), "time": time.to_string() }));
+        for ban in &bans.banned {
+            let marks: Vec<_> = ban.marks.iter().map(hex::encode).collect();
             if self.request.is_none() {
-                writeln!(text, "Ban on {}, since {time}", hex::encode(mark))?;
+                writeln!(text, "Ban since {} on {}", ban.time, marks.join(" "))?;
             }
+            banned.push(json!({ "marks": marks, "time": ban.time.to_string() }));
         }
         write!(
             text,
-            "Banned keys and names: {}. Enrolment certificates stopped: {}.",
+            "Banned devices: {}. Enrolment certificates stopped: {}.",
             bans.banned.len(),
             bans.stopped.len()
         )?;
