@@ -35,6 +35,7 @@ mod restore;
 mod revocation;
 mod secrets;
 mod sharing;
+mod simulation;
 mod standing;
 mod stops;
 mod stored;

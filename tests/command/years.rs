@@ -1,8 +1,5 @@
 //! A small fleet through five years. CI sets `ANONCERT_PEER=openssl`, to have OpenSSL judge too.
 
-#[path = "simulation/mod.rs"]
-mod simulation;
-
 use anoncert::Time;
 
 use crate::fleet::Fleet;
