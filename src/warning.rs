@@ -60,7 +60,7 @@ pub enum Warning {
     MissedItems(u64),
     /// This many items are in no batch, though their period has begun and they have a crowd.
     OverdueItems(u64),
-    /// This many items wait for more devices, though their period has begun.
+    /// This many items wait for more devices, though their period has begun or is under a week away.
     ItemsLackCrowd(u64),
     /// This many certificates of a device's running requests are due, and have not come.
     MissingCertificates(u64),
@@ -258,8 +258,8 @@ impl fmt::Display for Warning {
             ),
             Self::ItemsLackCrowd(count) => write!(
                 f,
-                "items that wait for more devices, though their period has begun: {count}; \
-                 lower --min-devices, or end the request with `anoncert ra close`"
+                "items that wait for more devices, though their period is under a week away: \
+                 {count}; lower --min-devices, or end the request with `anoncert ra close`"
             ),
             Self::MissingCertificates(count) => write!(
                 f,

@@ -76,6 +76,16 @@ fn items_that_wait_for_a_crowd_show_before_and_after_they_expire() {
 }
 
 #[test]
+fn a_crowd_that_has_dwindled_shows_before_its_device_runs_dry() {
+    let fleet = healthy();
+    fleet.ok("ra close ra --enrolment-cert vin-1.pem");
+    fleet.at("2100-01-12");
+    assert_eq!(to_do(&fleet, "ra"), [""; 0]);
+    fleet.at("2100-01-19");
+    assert_eq!(to_do(&fleet, "ra"), ["items-lack-crowd"]);
+}
+
+#[test]
 fn denied_items_show_until_they_are_issued_or_their_request_is_closed() {
     for closes in [false, true] {
         let fleet = Fleet::new(&["p256"]);

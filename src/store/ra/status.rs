@@ -9,6 +9,9 @@ use crate::store::registry::portions::Portion;
 use crate::store::{Result, notice, prune};
 use crate::{Authority, Id, Time, Warning};
 
+/// How long before its period an item that lacks a crowd is warned of.
+const CROWD_NOTICE: i64 = 7 * 24 * 3600;
+
 /// What an RA has done so far.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -60,12 +63,16 @@ impl StoredRa {
         let mut losses = Losses::default();
         // Periods that have begun and are in no batch: their devices are without certificates now.
         let mut overdue: Vec<Portion> = Vec::new();
+        // Those that begin within a week, while there is still time to find them a crowd.
+        let mut near: Vec<Portion> = Vec::new();
+        let soon = policy.latest_start(now).min(now.unix() + CROWD_NOTICE);
         self.for_each_backlog(|backlog| -> Result<()> {
             let request = backlog.request;
             status.requests += 1;
             status.waiting += u64::from(!backlog.unbatched.is_empty());
             status.revoked += u64::from(request.is_banned || request.closure == Closure::Lifted);
             overdue.extend(backlog.unbatched_among(request.schedule.begun_by(now.unix())));
+            near.extend(backlog.unbatched_among(request.schedule.begun_by(soon)));
             losses.add(&backlog);
             Ok(())
         })?;
@@ -81,12 +88,14 @@ impl StoredRa {
             status.warnings.push(Warning::NotCertified);
         }
         status.warnings.extend(losses.warnings());
-        let overdue = Choice::new(overdue, now).in_crowds_of(policy.min_devices.unwrap_or(1));
-        if overdue.items() > 0 {
-            status.warnings.push(Warning::OverdueItems(overdue.items()));
+        let least = policy.min_devices.unwrap_or(1);
+        let overdue = Choice::new(overdue, now).in_crowds_of(least).items();
+        if overdue > 0 {
+            status.warnings.push(Warning::OverdueItems(overdue));
         }
-        if overdue.waiting > 0 {
-            status.warnings.push(Warning::ItemsLackCrowd(overdue.waiting));
+        let lonely = Choice::new(near, now).in_crowds_of(least).waiting;
+        if lonely > 0 {
+            status.warnings.push(Warning::ItemsLackCrowd(lonely));
         }
         status.warnings.extend(prune::clock_warning(&self.database)?);
         status.warnings.extend(policy.admission.warnings(now));
