@@ -9,6 +9,7 @@ use super::extensions::usage;
 use super::write::{CrlEntries, Draft, attach_signature, crl_body, extension};
 use super::{Certificate, Crl, Name, Serial, profile};
 use crate::encoding::unwritable;
+use crate::keys::checked_signature;
 use crate::{Error, PublicKey, Result, Signer, Time, Validity};
 
 impl Certificate {
@@ -41,7 +42,7 @@ impl Certificate {
         rng: &mut dyn CryptoRng,
     ) -> Result<Self> {
         let body = draft.body(algorithm)?;
-        Self::from_vec(attach_signature(&body, algorithm, &signer.sign(&body, rng)?)?)
+        Self::from_vec(attach_signature(&body, algorithm, &checked_signature(signer, &body, rng)?)?)
     }
 
     /// This root again, with a new serial and end. It keeps its start, so it serves for all that it issued.

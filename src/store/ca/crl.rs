@@ -110,6 +110,7 @@ impl StoredCa {
         }
         let time = self.host.now();
         let due = time.plus(options.lifetime.into())?;
+        self.refresh()?;
         let keys = self.keys()?;
         let later = published::later_than(&self.database, "crls", time)?;
         warn(&*self.host, later.map(Warning::LaterCrl));

@@ -114,6 +114,7 @@ impl StoredCa {
     pub(in crate::store) fn begin_filter(&mut self, options: FilterOptions) -> Result<FilterDraft> {
         let this_update = self.host.now();
         let next_update = this_update.plus(options.lifetime.into())?;
+        self.refresh()?;
         let keys = self.keys()?;
         keys.authority.issuer().check_signs_status([this_update, next_update])?;
         let later = published::later_than(&self.database, "filters", this_update)?;

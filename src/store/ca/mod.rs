@@ -129,7 +129,7 @@ impl StoredCa {
         Ok(ca)
     }
 
-    /// Opens and locks a CA's directory.
+    /// Opens a CA's directory, which others may have open too.
     pub fn open(path: impl AsRef<Path>, host: Arc<dyn Host>) -> Result<Self> {
         let directory = Directory::open(path.as_ref(), Party::Ca, &host)?;
         let public: Authority = directory.load(CA_PUBLIC)?;
@@ -189,6 +189,7 @@ impl StoredCa {
     /// The result is the RA's public file. The same application gives the same file again, until
     /// the CA is renewed or its CRL URL changes.
     pub fn certify_ra(&mut self, application: &Message) -> Result<Authority> {
+        self.refresh()?;
         let new =
             self.keys()?.authority.certify_ra(application, self.host.now(), &mut rand::rng())?;
         let public = ledger::add_ra(&mut self.database, new)?;

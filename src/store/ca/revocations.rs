@@ -42,8 +42,11 @@ fn final_reason(reason: RevocationReason) -> Result<String> {
 
 impl<'a> Revoking<'a> {
     pub fn begin(database: &'a mut Connection, time: Time) -> Result<Self> {
+        // The first may take a while, and is kept whatever follows. The second has what came since.
         ledger::index(database)?;
-        Ok(Self { database: database.savepoint()?, time, revoked: 0 })
+        let database = crate::store::database::savepoint(database)?;
+        ledger::index(&database)?;
+        Ok(Self { database, time, revoked: 0 })
     }
 
     pub fn certificate(&mut self, target: &Revocable, reason: RevocationReason) -> Result<()> {

@@ -3,7 +3,7 @@
 use super::published::Published;
 use super::{StoredCa, ledger};
 use crate::store::database::count;
-use crate::store::{Result, notice};
+use crate::store::{Result, notice, prune};
 use crate::{Authority, Certificate, Id, Serial, Time, Warning};
 
 /// What a CA has done so far.
@@ -59,6 +59,7 @@ impl StoredCa {
             warnings.push(Warning::OpenTraces(open_traces.len() as u64));
         }
         warnings.extend(self.scope_warning()?);
+        warnings.extend(prune::clock_warning(&self.database)?);
         warnings.extend(self.policy()?.admission.warnings(now));
         Ok(CaStatus {
             issued: issued.unsigned_abs(),

@@ -15,7 +15,7 @@ use crate::io::console::{Verdict, counted, name};
 use crate::io::input;
 use crate::io::output::OutFile;
 
-pub const PUBLISH: &str = "Publish that with `anoncert ca crl`.";
+pub const PUBLISH: &str = "Publish that with `anoncert ca crl` or `anoncert ca filter`.";
 
 #[derive(clap::Args)]
 struct ReasonOption {

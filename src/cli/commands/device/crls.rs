@@ -16,9 +16,9 @@ pub struct CrlOption {
 }
 
 impl CrlOption {
-    /// What judges the device's certificates, if the option was given.
+    /// What judges the device's certificates, if the option was given or `device sync` has kept a filter.
     pub fn verifier(&self, device: &StoredDevice) -> Result<Option<Verifier>> {
-        if self.crl.is_empty() {
+        if self.crl.is_empty() && device.filter()?.is_none() {
             return Ok(None);
         }
         input::statuses::add_to(device.verifier()?, &self.crl).map(Some)
