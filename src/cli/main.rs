@@ -30,7 +30,7 @@ Examples:
 
 A FILE of - is standard input or output.
 Exit status: 0 for yes; 1 for no (invalid, linked, refused); 2 for input or usage that could not be processed.
-Environment: ANONCERT_KERNEL forces portable, avx2, gfni-avx2 or gfni-avx512. ANONCERT_THREADS sets the workers for batches. ANONCERT_NOW stands in for the clock, in a rehearsal."
+Environment: ANONCERT_KERNEL forces portable, avx2, gfni-avx2 or gfni-avx512. ANONCERT_THREADS sets the workers for batches. ANONCERT_NOW stands in for the clock, in a rehearsal: a time, or @FILE for the time in that file."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -68,8 +68,8 @@ fn run(Cli { command, password_file }: Cli) -> Result<Verdict> {
         .map(Kernel::select)
         .transpose()
         .context("ANONCERT_KERNEL")?;
-    if let Some(time) = values::from_environment("ANONCERT_NOW")? {
-        values::rehearse_at(time);
+    if let Some(clock) = values::from_environment("ANONCERT_NOW")? {
+        values::rehearse(clock);
     }
     match command {
         Command::Demo(command) => command.run(),

@@ -1,22 +1,54 @@
 //! Values that come from the command line, the environment and the clock.
 
 use std::fmt::Display;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::SystemTime;
 
 use anoncert::{Algorithm, Time};
 use anyhow::{Result, anyhow};
 
-static REHEARSED_TIME: OnceLock<Time> = OnceLock::new();
+static REHEARSAL: OnceLock<Rehearsal> = OnceLock::new();
 
-/// Makes `now` give this time from here on.
-pub fn rehearse_at(time: Time) {
-    REHEARSED_TIME.get_or_init(|| time);
+/// A clock that stands still: at a time, or with `@FILE` at whatever time that file holds.
+pub struct Rehearsal {
+    file: Option<PathBuf>,
+    last: Mutex<Time>,
+}
+
+impl FromStr for Rehearsal {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let file = text.strip_prefix('@').map(PathBuf::from);
+        let time = match &file {
+            Some(file) => time_in(file)?,
+            None => text.parse().map_err(|error: anoncert::Error| error.to_string())?,
+        };
+        Ok(Self { file, last: Mutex::new(time) })
+    }
+}
+
+fn time_in(file: &Path) -> Result<Time, String> {
+    let about = |error: &dyn Display| format!("{}: {error}", crate::io::console::name(file));
+    let text = std::fs::read_to_string(file).map_err(|error| about(&error))?;
+    text.trim().parse().map_err(|error: anoncert::Error| about(&error))
+}
+
+/// Makes `now` follow this clock from here on.
+pub fn rehearse(clock: Rehearsal) {
+    REHEARSAL.get_or_init(|| clock);
 }
 
 pub fn now() -> Time {
-    REHEARSED_TIME.get().copied().unwrap_or_else(|| SystemTime::now().into())
+    let Some(clock) = REHEARSAL.get() else { return SystemTime::now().into() };
+    let mut last = clock.last.lock().unwrap_or_else(PoisonError::into_inner);
+    // While the file is being rewritten, the time stays as it was.
+    if let Some(Ok(time)) = clock.file.as_deref().map(time_in) {
+        *last = time;
+    }
+    *last
 }
 
 pub fn from_environment<T: FromStr<Err: Display>>(name: &str) -> Result<Option<T>> {
