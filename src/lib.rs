@@ -57,6 +57,8 @@
 struct Readme;
 
 mod algebra;
+#[cfg(feature = "client")]
+pub mod client;
 mod der_traits;
 mod encoding;
 mod error;

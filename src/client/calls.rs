@@ -1,0 +1,124 @@
+//! Making a call, and making it again when that may help. Every route is safe to repeat.
+
+use std::io::ErrorKind;
+use std::time::Duration;
+
+use rand::RngExt;
+use serde_json::Value;
+use ureq::Body;
+use ureq::http::{Response, StatusCode, header};
+
+use super::{Client, Error, routes};
+use crate::{Message, escape};
+
+/// How often a call is made to a service that says it is busy.
+const TRIES_WHEN_BUSY: u32 = 5;
+/// How often a call is made when its connection breaks, as an idle one may at any time.
+const TRIES_WHEN_BROKEN: u32 = 2;
+/// The longest `Retry-After` that is waited for. Beyond it, the caller's next run asks again.
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+/// The most bytes of an error that are read.
+const ERROR_BYTES: usize = 64 << 10;
+
+/// A whole answer.
+struct Answer {
+    status: StatusCode,
+    retry_after: Option<Duration>,
+    body: Vec<u8>,
+}
+
+impl Client {
+    /// A public file of at most `limit` bytes; `None` if `have` is its SHA-256.
+    pub(crate) fn get(
+        &self,
+        route: &str,
+        have: Option<[u8; 32]>,
+        limit: usize,
+    ) -> Result<Option<Vec<u8>>, Error> {
+        let answer = self.call(limit, || {
+            let mut request = self.agent.get(format!("{}{route}", self.base));
+            if let Some(sha256) = have {
+                request = request.header(header::IF_NONE_MATCH, routes::entity_tag(sha256));
+            }
+            request.call()
+        })?;
+        if answer.status == StatusCode::NOT_MODIFIED && have.is_some() {
+            return Ok(None);
+        }
+        self.body_of(answer).map(Some)
+    }
+
+    /// Sends a message, and gives an answer of at most `limit` bytes.
+    pub(crate) fn post(
+        &self,
+        route: &str,
+        message: &Message,
+        limit: usize,
+    ) -> Result<Vec<u8>, Error> {
+        let answer = self.call(limit, || {
+            let request = self.agent.post(format!("{}{route}", self.base));
+            request.content_type(routes::BINARY).send(message.as_der())
+        })?;
+        self.body_of(answer)
+    }
+
+    fn call(
+        &self,
+        limit: usize,
+        send: impl Fn() -> Result<Response<Body>, ureq::Error>,
+    ) -> Result<Answer, Error> {
+        let mut tries = 0;
+        loop {
+            tries += 1;
+            match send().and_then(|response| read(response, limit)) {
+                Ok(answer) => match answer.retry_after {
+                    Some(pause) if pause <= LONGEST_PAUSE && tries < TRIES_WHEN_BUSY => {
+                        // Clients that were turned away together do not come back together.
+                        std::thread::sleep(pause.mul_f64(rand::rng().random_range(1.0..1.5)));
+                    }
+                    _ => return Ok(answer),
+                },
+                Err(error) if is_broken(&error) && tries < TRIES_WHEN_BROKEN => {}
+                Err(error) => {
+                    let cause = escape(error.to_string().trim_start_matches("io: "));
+                    return Err(Error::Unreachable { server: self.server.clone(), cause });
+                }
+            }
+        }
+    }
+
+    fn body_of(&self, answer: Answer) -> Result<Vec<u8>, Error> {
+        if answer.status == StatusCode::OK {
+            return Ok(answer.body);
+        }
+        let server = self.server.clone();
+        let status = answer.status.as_u16();
+        let report: Value = serde_json::from_slice(&answer.body).unwrap_or_default();
+        match (report["code"].as_str(), report["error"].as_str()) {
+            (Some(code), Some(reason)) => {
+                Err(Error::Failed { server, status, code: escape(code), reason: escape(reason) })
+            }
+            _ => Err(Error::Unexpected { server, status }),
+        }
+    }
+}
+
+fn read(mut response: Response<Body>, limit: usize) -> Result<Answer, ureq::Error> {
+    let status = response.status();
+    let mut retry_after = None;
+    if matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
+        let value = response.headers().get(header::RETRY_AFTER);
+        let seconds = value.and_then(|value| value.to_str().ok()?.parse().ok());
+        retry_after = seconds.map(Duration::from_secs);
+    }
+    let limit = if status == StatusCode::OK { limit } else { ERROR_BYTES };
+    // The reader fails on reaching its limit, even where the body ends there.
+    let body = response.body_mut().with_config().limit(limit as u64 + 1).read_to_vec()?;
+    Ok(Answer { status, retry_after, body })
+}
+
+fn is_broken(error: &ureq::Error) -> bool {
+    use ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
+    let ureq::Error::Io(error) = error else { return false };
+    matches!(error.kind(), BrokenPipe | ConnectionAborted | ConnectionReset | UnexpectedEof)
+}
