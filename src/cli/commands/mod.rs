@@ -12,6 +12,7 @@ mod dry_run;
 pub mod inspect;
 pub mod key;
 mod key_password;
+mod link;
 pub mod manual;
 mod party;
 mod prune;

@@ -6,6 +6,7 @@ pub mod crls;
 mod enrolment;
 mod request;
 mod setup;
+mod sync;
 mod terms;
 mod wallet;
 
@@ -21,6 +22,7 @@ const DATABASE: &str = "";
 pub enum Command {
     Init(In<setup::Init>),
     Update(In<setup::Update>),
+    Sync(In<sync::Synchronise>),
     Request(In<request::Request>),
     Accept(In<accept::Accept>),
     Close(In<close::Close>),
@@ -35,6 +37,7 @@ impl Command {
     pub fn run(self) -> Result<Verdict> {
         match self {
             Self::Init(command) => command.run(DATABASE),
+            Self::Sync(command) => command.run(DATABASE),
             Self::Request(command) => command.run(DATABASE),
             Self::Accept(command) => command.run(DATABASE),
             Self::Close(command) => command.run(DATABASE),

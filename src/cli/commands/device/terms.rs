@@ -1,8 +1,7 @@
 //! The options that say what a device asks for.
 
 use anoncert::store::Cover;
-use anoncert::{Grid, Mode, Permission, Terms, Time};
-use anyhow::Result;
+use anoncert::{Grid, Mode, Permission, Result, Terms, Time};
 
 use crate::values::{Span, now};
 
@@ -37,6 +36,16 @@ pub struct TermsOptions {
 impl TermsOptions {
     /// What the options ask for. With a `cover`, that follows it, and what is not given is as last time.
     pub fn terms(&self, grid: Grid, cover: Option<&Cover>) -> Result<Terms> {
+        self.terms_from(self.from, grid, cover)
+    }
+
+    /// What follows `cover`. A cron job gives the same `--from` for years, so it counts only once.
+    pub fn following(&self, grid: Grid, cover: &Cover) -> Result<Terms> {
+        let from = self.from.filter(|&from| cover.last_terms.is_none() && from > now());
+        self.terms_from(from, grid, Some(cover))
+    }
+
+    fn terms_from(&self, from: Option<Time>, grid: Grid, cover: Option<&Cover>) -> Result<Terms> {
         // The last request may have been for a CA with another grid.
         let last = cover.and_then(|cover| cover.last_terms.as_ref());
         let last = last.filter(|last| last.schedule.period().is_multiple_of(grid.step()));
@@ -46,7 +55,7 @@ impl TermsOptions {
         let periods = self.periods.or(like.map(|like| like.periods())).unwrap_or(USUAL_PERIODS);
         let per_period = self.per_period.or(like.map(|like| like.per_period()));
         let per_period = per_period.unwrap_or(USUAL_PER_PERIOD);
-        let schedule = match (self.from, cover) {
+        let schedule = match (from, cover) {
             (None, Some(cover)) => cover.following(grid, period, periods, per_period)?,
             (from, _) => grid.schedule(from.unwrap_or_else(now), period, periods, per_period)?,
         };
