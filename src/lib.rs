@@ -29,6 +29,7 @@
 //! adds the module `store`, in which each party keeps its keys and records in a directory. The
 //! feature `rustls` adds the module `tls`, which presents a certificate in a TLS handshake, and `pkcs11`
 //! the module of that name, for keys in an HSM. `more-algorithms` verifies brainpool and SLH-DSA.
+//! `server` adds the module `service`, the CA and the RA over HTTP, and `client` a device's side of that.
 //!
 //! # Glossary
 //!
@@ -70,6 +71,8 @@ mod message;
 #[cfg(feature = "pkcs11")]
 pub mod pkcs11;
 pub mod roles;
+#[cfg(feature = "server")]
+pub mod service;
 #[cfg(feature = "store")]
 pub mod store;
 mod table;
