@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::{Mutex, OnceLock, PoisonError};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use anoncert::{Algorithm, Time};
 use anyhow::{Result, anyhow};
@@ -120,5 +120,24 @@ impl Display for Span {
         let (unit, length) =
             UNITS.into_iter().find(|&(_, length)| hours.is_multiple_of(length)).unwrap_or(('h', 1));
         write!(f, "{}{unit}", hours / length)
+    }
+}
+
+/// A [`Span`], or a shorter time written as `30s` or `5m`.
+#[derive(Clone, Copy)]
+pub struct Interval(pub Duration);
+
+impl FromStr for Interval {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let in_unit = |unit: char, seconds: u32| {
+            text.strip_suffix(unit)?.parse::<u32>().ok()?.checked_mul(seconds)
+        };
+        let as_span = || text.parse().ok().map(|Span(seconds)| seconds);
+        match in_unit('s', 1).or_else(|| in_unit('m', 60)).or_else(as_span) {
+            None | Some(0) => Err("write a length of 1s or more, such as 30s, 5m, 1h or 1d"),
+            Some(seconds) => Ok(Self(Duration::from_secs(seconds.into()))),
+        }
     }
 }

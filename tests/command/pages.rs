@@ -1,5 +1,7 @@
 //! The commands that the docs show, run as they stand.
 
+use std::net::TcpListener;
+
 use crate::support::shell::Shell;
 
 /// A page's `sh` blocks, without the lines that call cargo.
@@ -48,4 +50,23 @@ fn the_readme_and_the_command_reference_work() {
         .sh(&script(include_str!("../../docs/commands.md")))
         .exits(0)
         .says("message.sig: valid");
+}
+
+#[test]
+fn the_page_on_services_runs_a_fleet_on_loopback() {
+    let mut page = script(include_str!("../../docs/services.md"));
+    // The page's ports may be in use here, so it gets free ones.
+    let free = ["8440", "8441", "9440", "9441"].map(|port| {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        (format!("127.0.0.1:{port} "), listener)
+    });
+    for (address, listener) in free {
+        page = page.replace(&address, &format!("{} ", listener.local_addr().unwrap()));
+    }
+    // If a step fails, the page's loop must end, and so must its services.
+    let guards = "trap 'kill $ca $ra 2> /dev/null || true' EXIT
+                  tries=0; sleep() { [ $((tries += 1)) -lt 120 ] || exit 1; command sleep \"$1\"; }";
+    let output =
+        Shell::new().sh(&format!("{guards}\n{page}\nwait $ca; wait $ra; ca= ra=")).exits(0);
+    output.says("The RA has taken request").says(".pem: valid");
 }

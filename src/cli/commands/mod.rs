@@ -17,5 +17,6 @@ pub mod manual;
 mod party;
 mod prune;
 pub mod ra;
+mod serve;
 mod status;
 pub mod verify;

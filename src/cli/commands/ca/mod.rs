@@ -7,6 +7,7 @@ mod issue;
 mod policy;
 mod renew;
 pub mod revoke;
+mod serve;
 mod setup;
 
 use anyhow::Result;
@@ -24,6 +25,7 @@ pub enum Command {
     CertifyRa(In<setup::CertifyRa>),
     Enrol(In<enrol::Enrol>),
     Policy(In<policy::Change>),
+    Serve(In<serve::Serve>),
     Issue(In<issue::Issue>),
     Revoke(In<revoke::Revoke>),
     RevokeDevice(In<revoke::RevokeDevice>),
@@ -45,6 +47,7 @@ impl Command {
             Self::CertifyRa(command) => command.run(DATABASE),
             Self::Enrol(command) => command.run(DATABASE),
             Self::Policy(command) => command.run(DATABASE),
+            Self::Serve(command) => command.run(DATABASE),
             Self::Issue(command) => command.run(DATABASE),
             Self::Revoke(command) => command.run(DATABASE),
             Self::RevokeDevice(command) => command.run(DATABASE),

@@ -7,6 +7,7 @@ mod devices;
 mod list;
 mod policy;
 mod route;
+mod serve;
 mod setup;
 
 use anyhow::Result;
@@ -21,6 +22,7 @@ pub enum Command {
     Init(In<setup::Init>),
     Install(In<setup::Install>),
     Policy(In<policy::Change>),
+    Serve(In<serve::Serve>),
     Accept(In<devices::Accept>),
     Batch(In<batch::WriteBatch>),
     Route(In<route::Route>),
@@ -41,6 +43,7 @@ impl Command {
             Self::Init(command) => command.run(DATABASE),
             Self::Install(command) => command.run(DATABASE),
             Self::Policy(command) => command.run(DATABASE),
+            Self::Serve(command) => command.run(DATABASE),
             Self::Accept(command) => command.run(DATABASE),
             Self::Batch(command) => command.run(DATABASE),
             Self::Route(command) => command.run(DATABASE),
