@@ -34,6 +34,7 @@ mod renewal;
 mod restore;
 mod revocation;
 mod secrets;
+mod services;
 mod sharing;
 mod simulation;
 mod standing;
