@@ -10,12 +10,13 @@ mod measure;
 mod operations;
 mod parties;
 mod primitives;
+mod service;
 
 use anyhow::{Result, ensure};
 
 type Group = (&'static str, fn() -> Result<()>);
 
-const GROUPS: [Group; 7] = [
+const GROUPS: [Group; 8] = [
     ("operations", operations::run),
     ("lattice", lattice::run),
     ("parties", commands::parties),
@@ -23,13 +24,14 @@ const GROUPS: [Group; 7] = [
     ("capacity", capacity::run),
     ("fleet", fleet::run),
     ("filter", filter::run),
+    ("service", service::run),
 ];
 
 fn main() -> Result<()> {
     let wanted: Vec<String> = std::env::args().skip(1).collect();
     ensure!(
         wanted.iter().all(|name| GROUPS.iter().any(|group| group.0 == name)),
-        "the groups are operations, lattice, parties, commands, capacity, fleet and filter"
+        "the groups are operations, lattice, parties, commands, capacity, fleet, filter and service"
     );
     let cpu = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = cpu
