@@ -14,6 +14,10 @@ use crate::{Crl, Filter, Time, Warning};
 /// A filter that lacks only new certificates is kept for this many times as long as it took to
 /// build, so that a long batch is not slowed by one filter after another.
 const KEPT_FOR_ITS_COST: u32 = 100;
+/// Reading the status is a pass over the certificates. Rounds that come sooner than this many times
+/// its cost leave it out, so that short rounds do not keep a large CA busy.
+const PAUSE_FOR_ITS_COST: u32 = 50;
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
 /// What a CRL or a filter was made from.
 ///
@@ -43,6 +47,7 @@ pub struct Publisher {
     crl: Option<Edition>,
     filter: Option<Edition>,
     filter_is_kept_until: Instant,
+    is_paused_until: Instant,
 }
 
 impl Publisher {
@@ -62,19 +67,22 @@ impl Publisher {
             crl: None,
             filter: None,
             filter_is_kept_until: Instant::now(),
+            is_paused_until: Instant::now(),
         }
     }
 
     /// Publishes what is outdated. A fleet that has outgrown its CRL still gets its filter.
     pub fn keep_current(&mut self, ca: &mut StoredCa) -> Result<(), Failure> {
         ca.refresh()?;
-        if !ca.can_sign_crls() {
+        let start = Instant::now();
+        if start < self.is_paused_until || !ca.can_sign_crls() {
             return Ok(());
         }
         if self.crl.is_none() {
             self.take_in_forgotten_crl(ca)?;
         }
         let status = ca.status()?;
+        let pause = (start.elapsed() * PAUSE_FOR_ITS_COST).min(LONGEST_PAUSE);
         let basis = Basis {
             public_file: ca.public().file_hash(),
             crl_url: ca.policy()?.crl_url,
@@ -82,7 +90,9 @@ impl Publisher {
         };
         let crl = self.keep_crl(ca, &status, &basis);
         let filter = self.keep_filter(ca, &status, &basis);
-        Ok(crl.and(filter)?)
+        crl.and(filter)?;
+        self.is_paused_until = start + pause;
+        Ok(())
     }
 
     fn keep_crl(
