@@ -62,13 +62,13 @@ pub struct Limits {
     pub timeout: Duration,
 }
 
-/// 512 connections, which fit the usual limit of 1,024 open files; for each client 32, and 100
+/// 512 connections, which fit the usual limit of 1,024 open files; for each client 128, and 100
 /// calls a second; and 10 seconds.
 impl Default for Limits {
     fn default() -> Self {
         Self {
             connections: 512,
-            client_connections: 32,
+            client_connections: 128,
             rate: NonZero::new(100),
             timeout: Duration::from_secs(10),
         }

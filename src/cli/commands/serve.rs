@@ -41,7 +41,7 @@ pub struct ServeOptions {
     /// The most open connections [default: 512]
     #[arg(long, value_name = "N")]
     connections: Option<NonZero<usize>>,
-    /// The most open connections of one client [default: 32]
+    /// The most open connections of one client [default: 128]
     #[arg(long, value_name = "N")]
     client_connections: Option<NonZero<usize>>,
     /// How long a client may take over its headers, stay idle, or stall [default: 10s]
