@@ -85,6 +85,7 @@ impl Service {
         let log = Log::new(settings.log);
         let host = Arc::new(QuietHost { host, log: log.clone() });
         let context = Arc::new(Context { host, log, metrics: Metrics::new()? });
+        context.metrics.set_end("tls", settings.tls.as_ref().and_then(|tls| tls.end));
         Listener::check_addresses(settings)?;
         let duties = duties(&context)?;
         let (public, admin) = {

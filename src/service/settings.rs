@@ -9,7 +9,7 @@ use rustls::ServerConfig;
 use rustls::pki_types::PrivatePkcs8KeyDer;
 
 use super::Error;
-use crate::{Certificate, PrivateKey};
+use crate::{Certificate, PrivateKey, Time};
 
 /// Where a service listens, how often it does a round, and what it lets a client do.
 #[derive(Clone, Debug)]
@@ -87,11 +87,16 @@ impl Limits {
 
 /// A server's certificate and key, for TLS 1.2 and 1.3.
 #[derive(Clone, Debug)]
-pub struct Tls(pub(super) Arc<ServerConfig>);
+pub struct Tls {
+    pub(super) config: Arc<ServerConfig>,
+    /// When the server's own certificate ends.
+    pub(super) end: Option<Time>,
+}
 
 impl Tls {
     /// `chain` starts with the certificate of `key`, which is RSA, ECDSA or Ed25519.
     pub fn new(chain: &[Certificate], key: &PrivateKey) -> Result<Self, Error> {
+        let end = chain.first().map(|own| own.validity().not_after);
         let chain = chain.iter().map(|certificate| certificate.as_der().to_vec().into()).collect();
         let key = PrivatePkcs8KeyDer::from(key.to_der().to_vec());
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
@@ -105,6 +110,6 @@ impl Tls {
                 error => Error::Tls(format!("{error}; use an RSA, ECDSA or Ed25519 key")),
             })?;
         config.alpn_protocols = vec![b"http/1.1".to_vec()];
-        Ok(Self(Arc::new(config)))
+        Ok(Self { config: Arc::new(config), end })
     }
 }

@@ -200,7 +200,7 @@ impl Door {
             let mut timed = TimeoutStream::new(&mut stream);
             timed.set_write_timeout(Some(limits.timeout));
             let timed = pin!(timed);
-            let Some(Tls(config)) = &self.rules.tls else {
+            let Some(Tls { config, .. }) = &self.rules.tls else {
                 return self.speak_http(timed, peer).await;
             };
             let handshake = TlsAcceptor::from(config.clone()).accept(timed);

@@ -70,6 +70,8 @@ fn tls_carries_a_fleet_and_only_under_the_right_root() {
     served.run(&format!("device sync car-0 --url {}", served.to_ra.url("http"))).exits(2);
     served.to_ra.take_traffic();
     served.assert_supplied_once(1, FIRST_SUPPLY);
+    let end = served.ra.metric("end_timestamp_seconds{of=\"tls\"}");
+    assert_eq!(end as i64, crate::support::time("2120-01-01T00:00:00Z").unix());
     for relay in [&served.to_ra, &served.to_ca] {
         let traffic = relay.take_traffic();
         assert!(!traffic.is_empty() && !crate::support::contains(&traffic, b"/v1/"));
