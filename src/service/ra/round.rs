@@ -58,7 +58,7 @@ impl Keeper {
                 return Err(Failure::new("other-ca", cause));
             }
         }
-        if ca == trusted && own.chain()[1..] == *ca.chain() {
+        if ca == trusted && own.chain().get(1) == Some(ca.certificate()) {
             return Ok(ca);
         }
         let application = self.ra.application()?;

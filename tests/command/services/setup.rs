@@ -4,6 +4,7 @@ use std::net::TcpListener;
 
 use super::daemon::Daemon;
 use super::served::{FIRST_SUPPLY, Options, Served, fleet_of};
+use crate::support::pki::Entity;
 use crate::support::shell::Shell;
 
 #[test]
@@ -88,4 +89,29 @@ fn an_ra_does_no_work_with_another_ca() {
     assert_eq!(ra.get("/v1/ca.pub").is(200).body, fleet.read("ca/ca.pub"));
     ra.get("/v1/ca.filter").fails(404, "not-published");
     other.post("/v1/applications", &fleet.read("ra/application.pem")).fails(403, "unknown-ra");
+}
+
+#[test]
+fn a_ca_below_a_root_is_served_with_its_chain() {
+    let fleet = fleet_of(1);
+    let root = Entity::ca("Fleet root", 203);
+    let share = Entity::ca("Share 1", 204);
+    fleet.write("root.pem", root.root().to_pem());
+    fleet.write("share.pem", root.issue(&share).to_pem());
+    fleet.write("share.key", share.key.to_pem());
+    fleet.sh("rm -R ca ra ra.pub car-0").exits(0);
+    fleet.ok("ca import ca --cert share.pem --cert root.pem --key share.key --crl-url http://ca.example/v1/ca.crl");
+    fleet.add_ra("ra", "ca");
+    fleet.ok("ra policy ra --ahead 2w");
+    fleet.ok("device init car-0 --suite p256-mlkem --ca ca/ca.pub --ra ra.pub");
+
+    let served = Served::start(fleet, Options::default());
+    served.assert_supplied_once(1, FIRST_SUPPLY);
+    served.write("chain.pem", served.ca.get("/v1/ca.pem").is(200).body);
+    served.write("root.crl", root.crl(1, None, ["400101000000Z", "410101000000Z"], &[]).to_pem());
+    let lists = "--crl root.crl --crl ca/ca.filter";
+    let picked = "$(anoncert device pick car-0 | head -n 1)";
+    served.ok(&format!("verify {picked} --trust root.pem --untrusted chain.pem {lists}"));
+    // The RA's files are current, so it has no cause to apply again.
+    assert!(!served.ca.metrics().contains("/v1/applications"));
 }
