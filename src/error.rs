@@ -8,7 +8,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why input could not be processed, or was refused.
 ///
-/// Text that came from the input is escaped, so the message is safe to print.
+/// Text that came from the input is escaped, so the message is safe to print. The message is whole: an
+/// error has no [`source`](std::error::Error::source) that would repeat it.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -55,7 +56,6 @@ pub enum Error {
         /// Which block, in words.
         place: String,
         /// What is wrong with it.
-        #[source]
         error: Box<Error>,
     },
     /// The input is larger or deeper than [`limits`](crate::limits) allows.
@@ -87,7 +87,7 @@ pub enum Error {
     },
     /// Matsumoto-Imai parameters fail one of their conditions.
     #[error("invalid MI parameters: {0}")]
-    Parameters(#[from] ParameterError),
+    Parameters(ParameterError),
     /// A table, matrix or vector does not have the size that its parameters call for.
     #[error("{what} has {found} bytes and its parameters call for {expected}; get a fresh copy")]
     #[non_exhaustive]
@@ -146,7 +146,7 @@ pub enum Error {
     Signer(String),
     /// A party understood a message and said no.
     #[error("{0}")]
-    Refused(#[source] Box<Refusal>),
+    Refused(Box<Refusal>),
 }
 
 impl Error {
@@ -186,6 +186,12 @@ impl Error {
 
     pub(crate) fn check_limit(what: &'static str, limit: usize, found: usize) -> Result<()> {
         if found <= limit { Ok(()) } else { Err(Self::Limit { what, limit }) }
+    }
+}
+
+impl From<ParameterError> for Error {
+    fn from(error: ParameterError) -> Self {
+        Self::Parameters(error)
     }
 }
 

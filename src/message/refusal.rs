@@ -24,7 +24,7 @@ pub enum Refusal {
     EnrolmentSignature,
     /// A request's enrolment certificate does not verify.
     #[error("the enrolment certificate is not valid: {0}")]
-    Enrolment(#[source] Rejection),
+    Enrolment(Rejection),
     /// An enrolment certificate is itself anonymous, or its key usage forbids signing.
     #[error("the enrolment certificate is an anonymous one, or may not sign")]
     UnfitEnrolment,
@@ -49,7 +49,7 @@ pub enum Refusal {
     UnknownRa,
     /// An RA's certificate is not valid at this time.
     #[error("the RA's certificate is not valid: {0}")]
-    Ra(#[source] Rejection),
+    Ra(Rejection),
     /// A period does not lie on the CA's [`Grid`].
     #[error("the validity {validity} is not on the CA's grid, {grid}")]
     #[non_exhaustive]
@@ -113,7 +113,7 @@ pub enum Refusal {
     NotAsRequested(&'static str),
     /// The certificate in a reply does not verify.
     #[error("the certificate in the reply is not valid: {0}")]
-    Certificate(#[source] Rejection),
+    Certificate(Rejection),
     /// A request comes from a device that was banned.
     #[error("this device was revoked, and its key and its enrolment are no longer accepted")]
     Banned,

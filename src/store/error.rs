@@ -10,8 +10,9 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a stored party could not do its work, or would not.
 ///
-/// Print it with its chain of [sources](std::error::Error::source). Nothing is lost when one is
-/// returned: mend the cause and make the same call again.
+/// Print it with its chain of [sources](std::error::Error::source), which has only what the system
+/// said, and says nothing twice. Nothing is lost when one is returned: mend the cause and make the
+/// same call again.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -40,13 +41,14 @@ pub enum Error {
     #[error("{} exists already; choose another name, or give --force to replace it", name(.0))]
     Exists(PathBuf),
     /// A file holds something that cannot be used, or was refused.
-    #[error("{}", name(path))]
+    #[error("{}: {source}", name(path))]
     #[non_exhaustive]
     InFile {
         /// The file.
         path: PathBuf,
         /// What is wrong with its content.
-        source: crate::Error,
+        // Written raw, so that it is no source to be printed a second time.
+        r#source: crate::Error,
     },
     /// A directory is not that of this party, is not ready, or comes from a later release.
     #[error("{} {cause}", name(path))]

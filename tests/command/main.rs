@@ -16,6 +16,7 @@ mod demands;
 mod demo;
 mod embedding;
 mod enrolment;
+mod errors;
 mod faults;
 mod files;
 mod fleet;

@@ -1,0 +1,32 @@
+//! What errors say, in the library and in the command.
+
+use std::error::Error as _;
+
+use anoncert::store::{self, Incoming, StoredRa, System};
+
+use crate::fleet::Fleet;
+
+fn chain(error: &store::Error) -> Vec<String> {
+    let mut texts = vec![error.to_string()];
+    let mut source = error.source();
+    while let Some(cause) = source {
+        texts.push(cause.to_string());
+        source = cause.source();
+    }
+    texts
+}
+
+#[test]
+fn an_error_has_its_facts_once() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.write("junk", "junk");
+    let [in_file] = &chain(&Incoming::open(fleet.path("junk")).unwrap_err())[..] else { panic!() };
+    assert!(in_file.contains("junk: ") && in_file.len() > fleet.path("junk").as_os_str().len() + 9);
+
+    fleet.request(0, "");
+    fleet.ok("ra policy ra --enrolment-roots ca/ca.pem");
+    let request = anoncert::load::Load::load(&fleet.read("request-0.pem")).unwrap();
+    let mut ra = StoredRa::open(fleet.path("ra"), std::sync::Arc::new(System)).unwrap();
+    let [refusal] = &chain(&ra.accept(&request).unwrap_err())[..] else { panic!() };
+    assert_eq!(refusal.matches("VIN-0").count(), 1, "{refusal}");
+}
