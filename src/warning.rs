@@ -178,95 +178,58 @@ impl fmt::Display for Warning {
             Self::VouchesForAll => write!(
                 f,
                 "our CRL vouches for all that this issuer ever signed, also for what other \
-                 software revoked; take in its last CRL with `anoncert ca merge-crl`, or \
-                 scope ours with `anoncert ca policy --crl-url`"
+                 software revoked"
             ),
-            Self::CaEnds(time) => write!(
-                f,
-                "the CA's certificates end at {time}; its operator must run `anoncert ca \
-                 renew`, and others take its new public file"
-            ),
+            Self::CaEnds(time) => write!(f, "the CA's certificates end at {time}"),
             Self::RaEnds(time) => write!(
                 f,
                 "an RA's certificate ends at {time}; have the CA certify it again, and pass \
                  the new file on"
             ),
-            Self::CrlDue(time) => write!(f, "the next CRL is due at {time}; run `anoncert ca crl`"),
-            Self::UnpublishedRevocations => {
-                write!(f, "some revocations are on no CRL yet; run `anoncert ca crl`")
+            Self::CrlDue(time) => write!(f, "the next CRL is due at {time}"),
+            Self::UnpublishedRevocations => write!(f, "some revocations are on no CRL yet"),
+            Self::OpenTraces(count) => write!(f, "traces with no answer: {count}"),
+            Self::UnansweredBatches(count) => write!(f, "batches with no answer: {count}"),
+            Self::EnrolmentCrlDue(time) => {
+                write!(f, "an enrolment CRL ends at {time}, and then no request passes")
             }
-            Self::OpenTraces(count) => write!(
-                f,
-                "traces with no answer: {count}; ask the RA for its lists, or if it cannot \
-                 answer, run `anoncert ca close-trace`"
-            ),
-            Self::UnansweredBatches(count) => write!(
-                f,
-                "batches with no answer: {count}; route their answers, or send them again \
-                 with `anoncert ra batch --again`"
-            ),
-            Self::EnrolmentCrlDue(time) => write!(
-                f,
-                "an enrolment CRL ends at {time}, and then no request passes; give a new one \
-                 with --enrolment-crl"
-            ),
-            Self::Uncovered(time) => write!(
-                f,
-                "the device has no certificate from {time}; collect its deliveries, and if \
-                 there are none, run `anoncert device request --follow`"
-            ),
-            Self::RequestsEnd(time) => write!(
-                f,
-                "the device has no running request for the time after {time}; collect its \
-                 deliveries, and if this stays, run `anoncert device request --follow`"
-            ),
+            Self::Uncovered(time) => write!(f, "the device has no certificate from {time}"),
+            Self::RequestsEnd(time) => {
+                write!(f, "the device has no running request for the time after {time}")
+            }
             Self::UnscopedUntil(time) => write!(
                 f,
-                "certificates from before --crl-url are valid until {time}; until then our \
-                 CRL is not scoped, and vouches for all that this issuer ever signed"
+                "certificates from before the CRL URL was set are valid until {time}; until \
+                 then our CRL is not scoped, and vouches for all that this issuer ever signed"
             ),
             Self::IssuerLimitsPurposes => write!(
                 f,
-                "this chain's extended key usage lacks id-kp-anonymous, so `verify --purpose \
-                 anonymous` will refuse what it issues"
+                "this chain's extended key usage lacks id-kp-anonymous, so verifiers that ask \
+                 for that purpose will refuse what it issues"
             ),
-            Self::NotCertified => write!(
-                f,
-                "the RA is not certified yet; run `anoncert ca certify-ra`, then `anoncert ra \
-                 install`"
-            ),
-            Self::DeniedItems(count) => write!(
-                f,
-                "items that the CA denied: {count}; `anoncert ra list` shows whose. Have the \
-                 CA allow them and run `anoncert ra batch --again`, or end the request with \
-                 `anoncert ra close`"
-            ),
+            Self::NotCertified => write!(f, "the RA is not certified yet"),
+            Self::DeniedItems(count) => write!(f, "items that the CA denied: {count}"),
             Self::LostItems(count) => write!(
                 f,
-                "items that expired in a lost or denied batch: {count}; their devices went \
-                 without. End this warning with `anoncert ra acknowledge`"
+                "items that expired in a lost or denied batch: {count}, and their devices \
+                 went without"
             ),
             Self::MissedItems(count) => write!(
                 f,
-                "items that expired while they waited for a crowd or a batch: {count}; their \
-                 devices went without. End this warning with `anoncert ra acknowledge`"
+                "items that expired while they waited for a crowd or a batch: {count}, and \
+                 their devices went without"
             ),
-            Self::OverdueItems(count) => write!(
-                f,
-                "items in no batch, though their period has begun: {count}; run `anoncert ra \
-                 batch`"
-            ),
+            Self::OverdueItems(count) => {
+                write!(f, "items in no batch, though their period has begun: {count}")
+            }
             Self::ItemsLackCrowd(count) => write!(
                 f,
                 "items that wait for more devices, though their period is under a week away: \
-                 {count}; lower --min-devices, or end the request with `anoncert ra close`"
+                 {count}"
             ),
-            Self::MissingCertificates(count) => write!(
-                f,
-                "certificates that are due and have not come: {count}; collect the \
-                 deliveries, or have the RA send their batch again. If it has ended the \
-                 request, run `anoncert device close`"
-            ),
+            Self::MissingCertificates(count) => {
+                write!(f, "certificates that are due and have not come: {count}")
+            }
             Self::NoRevocationStatus => write!(
                 f,
                 "these CRLs or filters give no current status for the device's certificates, \
@@ -278,32 +241,20 @@ impl fmt::Display for Warning {
                  withdraw that filter, which from its date would pass for current, and publish \
                  a new one"
             ),
-            Self::FilterDue(time) => {
-                write!(f, "the next filter is due at {time}; run `anoncert ca filter`")
+            Self::FilterDue(time) => write!(f, "the next filter is due at {time}"),
+            Self::RevokedSinceFilter => write!(f, "some revocations are in no filter yet"),
+            Self::IssuedSinceFilter => {
+                write!(f, "the last filter may refuse 1 in 900 of the certificates issued since")
             }
-            Self::RevokedSinceFilter => {
-                write!(f, "some revocations are in no filter yet; run `anoncert ca filter`")
-            }
-            Self::IssuedSinceFilter => write!(
-                f,
-                "the last filter may refuse 1 in 900 of the certificates issued since; run \
-                 `anoncert ca filter`"
-            ),
             Self::ClassicalSealing => write!(
                 f,
                 "an authority's sealing key is not X-Wing, so a quantum computer could open \
                  requests or items that were kept, and link p256-mlkem certificates"
             ),
-            Self::ClockJumped(time) => write!(
-                f,
-                "the clock has jumped since {time}, so pruning is held back; set it right, or \
-                 if it is right, run `prune` by hand"
-            ),
-            Self::AllRevoked => write!(
-                f,
-                "all current certificates of the device are revoked; once the RA admits it \
-                 again, run `anoncert device request`"
-            ),
+            Self::ClockJumped(time) => {
+                write!(f, "the clock has jumped since {time}, so pruning is held back")
+            }
+            Self::AllRevoked => write!(f, "all current certificates of the device are revoked"),
         }
     }
 }

@@ -73,7 +73,7 @@ pub(super) fn scan(input: &[u8], found: Sink<'_>) -> Result<()> {
             "the input is empty; check the step that made it"
         }
         Some([0x30, ..]) => {
-            "this is binary data saved as UTF-16, as PowerShell's `>` does; write it again with --out, or as PEM"
+            "this is binary data saved as UTF-16, as PowerShell's `>` does; have the program write the file itself, or use PEM"
         }
         _ => "this is not PEM, DER or base64; check that it is the right file",
     };

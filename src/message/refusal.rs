@@ -161,24 +161,20 @@ pub enum Refusal {
     #[error("a request with this id and other terms was answered before")]
     RequestIdReused,
     /// A direct request came to a CA whose policy does not allow them.
-    #[error(
-        "this CA takes items only from its RAs; give the request to one, or run `anoncert ca policy DIR --allow-direct`"
-    )]
+    #[error("this CA takes items only from its RAs")]
     NoDirectScheme,
     /// The RA has nothing to put into a batch.
-    #[error("no request is waiting with a period that is due; see `anoncert ra status`")]
+    #[error("no request is waiting with a period that is due")]
     NothingToBatch,
     /// All that is due waits for more devices with the same terms.
-    #[error(
-        "{items} items are due, and wait until enough devices share their terms (--min-devices)"
-    )]
+    #[error("{items} items are due, and wait until enough devices share their terms")]
     #[non_exhaustive]
     TooFewDevices {
         /// How many items wait.
         items: u64,
     },
     /// The RA made no batch with this id.
-    #[error("there is no batch {0}; see `anoncert ra status`")]
+    #[error("there is no batch {0}")]
     UnknownBatch(Id),
     /// An item belongs to a device that was revoked while it was on its way.
     #[error("the device was revoked")]
@@ -216,22 +212,18 @@ pub enum Refusal {
     #[error("this CA did not sign that CRL of \"{0}\"; give one of its own")]
     ForeignCrl(Name),
     /// A CRL would replace one that the CA signed and has no record of.
-    #[error(
-        "it is a CRL of this CA that its records do not have, as after a restore; take it in first, with `anoncert ca merge-crl`"
-    )]
+    #[error("it is a CRL of this CA that its records do not have, as after a restore")]
     NewerCrl,
     /// The CA has no record of a certificate with this serial number.
     #[error("this CA has no record of serial {0}; check it, or give the certificate itself")]
     UnknownSerial(Serial),
     /// A trace names an item that the RA has no record of.
     #[error(
-        "item {0} is not in these records; check that this is the right directory, and after a restore accept the requests again. If its request was pruned, the CA can run `anoncert ca close-trace --item {0}`"
+        "item {0} is not in these records; check that this is the right directory, and after a restore accept the requests again"
     )]
     UnknownItem(Id),
     /// An RA lists items to revoke, and the CA did not ask.
-    #[error(
-        "this CA never asked about that device, and an RA cannot revoke alone; to take its word, give --untraced"
-    )]
+    #[error("this CA never asked about that device, and an RA cannot revoke alone")]
     NotTraced,
     /// A trace was answered before, and this answer has items that the first did not.
     #[error("this trace was answered before, with other items; a trace takes one answer")]
@@ -256,10 +248,10 @@ pub enum Refusal {
     )]
     EnrolmentStopped,
     /// The RA has no request with this id.
-    #[error("there is no request {0}; see `anoncert ra list`")]
+    #[error("there is no request {0}")]
     UnknownRequest(Id),
     /// The RA has no request under an enrolment certificate.
-    #[error("no request here was made under this enrolment; see `anoncert ra list`")]
+    #[error("no request here was made under this enrolment")]
     NoRequests,
     /// A trace is about a request from before the device's ban was lifted.
     #[error(
@@ -268,7 +260,7 @@ pub enum Refusal {
     BanLifted,
     /// Too few devices are left in a batch for any of it to be written again.
     #[error(
-        "the {items} items left in this batch hide among fewer devices than --min-devices; to send them all the same, give --below-min-devices"
+        "the {items} items left in this batch hide among fewer devices than the policy demands"
     )]
     #[non_exhaustive]
     CrowdThinned {
@@ -276,10 +268,10 @@ pub enum Refusal {
         items: u64,
     },
     /// A device made no request with this id.
-    #[error("this device has no request {0}; see `anoncert device status`")]
+    #[error("this device has no request {0}")]
     NotOwnRequest(Id),
     /// The CA awaits no answer about this item.
-    #[error("no trace of item {0} is open; see `anoncert ca status`")]
+    #[error("no trace of item {0} is open")]
     NoOpenTrace(Id),
     /// A certificate to ban a device by is in no request, and under no enrolment root.
     #[error(

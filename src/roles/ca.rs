@@ -97,7 +97,7 @@ impl CertificateAuthority {
             Ok(())
         } else {
             Err(unfit(format!(
-                "it is valid from {validity}, and the time is {time}; check the clock, or renew it (`anoncert ca renew`)"
+                "it is valid from {validity}, and the time is {time}; check the clock, or renew it"
             )))
         }
     }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use super::file::{self, Access, unreadable, unwritable};
 use super::keyring::{KeyWriter, Keyring};
-use super::{Error, Event, Host, Result};
+use super::{Error, Event, Host, Lack, Result};
 use crate::PrivateKey;
 use crate::load::Load;
 
@@ -196,12 +196,8 @@ impl Directory {
         let command = party.command();
         if !path.join(party.own_file()).exists() {
             let own = party.own_file();
-            return Err(Error::directory(
-                path,
-                format!(
-                    "has no {own}, so it is no {command} directory; check the path, or run `anoncert {command} init`"
-                ),
-            ));
+            let cause = format!("has no {own}, so it is no {command} directory");
+            return Err(Error::lacking(path, Lack::SetUp(command), cause));
         }
         let directory = Self::lock(path, party, Sharing::Shared, host)?;
         if path.join(UNFINISHED).exists() {
@@ -231,6 +227,11 @@ impl Directory {
     /// An error about the directory as a whole. `cause` is the rest of a sentence about it.
     pub(super) fn error(&self, cause: impl Into<String>) -> Error {
         Error::directory(&self.path, cause)
+    }
+
+    /// An error that says what the directory lacks. `cause` is the rest of a sentence about it.
+    pub(super) fn lacks(&self, lack: Lack, cause: &str) -> Error {
+        Error::lacking(&self.path, lack, cause)
     }
 
     pub(super) fn load<T: Load>(&self, file: &str) -> Result<T> {

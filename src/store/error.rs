@@ -38,7 +38,7 @@ pub enum Error {
         source: io::Error,
     },
     /// An output would replace a file that is no earlier copy of it.
-    #[error("{} exists already; choose another name, or give --force to replace it", name(.0))]
+    #[error("{} exists already", name(.0))]
     Exists(PathBuf),
     /// A file holds something that cannot be used, or was refused.
     #[error("{}: {source}", name(path))]
@@ -58,20 +58,17 @@ pub enum Error {
         path: PathBuf,
         /// The rest of a sentence about it.
         cause: String,
+        /// What it lacks, if that is the trouble.
+        lack: Option<Lack>,
     },
     /// A key is encrypted or in a token, and the [host](super::Host::password) gave no password.
-    #[error("a password or PIN is needed for {}; give it with --password-file", name(.0))]
+    #[error("a password or PIN is needed for {}", name(.0))]
     NoPassword(PathBuf),
     /// An authority's database failed.
     #[error(transparent)]
     Database(Box<dyn std::error::Error + Send + Sync>),
     /// A CRL would be beyond the [`limits`](crate::limits) of a verifier, and was not published.
-    #[error(
-        "a CRL of {entries} certificates is more than `anoncert verify` reads; publish a filter with `anoncert ca filter`, or list only those that start soon, with --horizon{}",
-        if *undated == 0 { String::new() } else { format!(
-            ", after dating the {undated} from an earlier release with `anoncert ca policy --earlier-max-validity`"
-        ) }
-    )]
+    #[error("a CRL of {entries} certificates is more than a verifier reads")]
     #[non_exhaustive]
     CrlTooLarge {
         /// The number of its entries.
@@ -87,9 +84,7 @@ pub enum Error {
     #[error(transparent)]
     Protocol(#[from] crate::Error),
     /// A filter would be beyond the [`limits`](crate::limits) of a verifier, and was not published.
-    #[error(
-        "a filter of {entries} certificates is more than `anoncert verify` reads; write it with --der, or change to a new key"
-    )]
+    #[error("a filter of {entries} certificates is more than a verifier reads")]
     #[non_exhaustive]
     FilterTooLarge {
         /// The number of revoked certificates in it.
@@ -106,6 +101,20 @@ pub enum Error {
         /// The unexpired certificates on record that it refuses, and that are not revoked.
         unrevoked: u64,
     },
+}
+
+/// What a [directory](Error::Directory) must be given before a call can work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Lack {
+    /// It is not set up as this party: `ca`, `ra` or `device`.
+    SetUp(&'static str),
+    /// The RA has not been certified.
+    Certification,
+    /// The device has no RA.
+    Ra,
+    /// A certificate of the device has no private key.
+    Key,
 }
 
 impl Error {
@@ -135,7 +144,11 @@ impl Error {
     }
 
     pub(super) fn directory(path: &Path, cause: impl Into<String>) -> Self {
-        Self::Directory { path: path.into(), cause: cause.into() }
+        Self::Directory { path: path.into(), cause: cause.into(), lack: None }
+    }
+
+    pub(super) fn lacking(path: &Path, lack: Lack, cause: impl Into<String>) -> Self {
+        Self::Directory { path: path.into(), cause: cause.into(), lack: Some(lack) }
     }
 }
 

@@ -54,7 +54,7 @@ pub use device::{
     AcceptReport, Cover, Declined, DeviceStatus, Held, Missing, PublicFile, RaLink,
     RequestProgress, RequestStatus, StoredDevice, SyncReport,
 };
-pub use error::{Error, Result};
+pub use error::{Error, Lack, Result};
 pub use host::{Event, Host, Password, System};
 pub use password::change_password;
 pub use prune::{PruneOptions, PruneReport};

@@ -60,7 +60,13 @@ impl Certificate {
             .filter(|one| one.id != const_oid::db::rfc5280::ID_CE_AUTHORITY_KEY_IDENTIFIER);
         let copy = |one: super::Extension<'_>| {
             let id = one.id.short().ok_or_else(|| {
-                unfit(format!("its extension {} cannot be copied; renew it with --cert", one.id))
+                Error::invalid(
+                    "renewal",
+                    format!(
+                        "its extension {} cannot be copied; have another tool make the certificate",
+                        one.id
+                    ),
+                )
             })?;
             super::write::raw_extension(id, one.critical, one.value().to_vec())
         };

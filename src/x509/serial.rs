@@ -89,7 +89,7 @@ impl FromStr for Serial {
         let (sign, magnitude) = in_hex.split_at(usize::from(in_hex.starts_with('-')));
         let digits = sign.to_owned() + &magnitude.trim_start_matches("0x").replace(':', "");
         let Some(number) = BigInt::parse_bytes(digits.as_bytes(), 16) else {
-            let cause = format!("{text:?} is not hex; copy it from `anoncert inspect`");
+            let cause = format!("{text:?} is not hex");
             return Err(Error::invalid("serial", cause));
         };
         let bytes = number.to_signed_bytes_be();

@@ -162,5 +162,5 @@ fn a_crl_from_a_fast_clock_does_not_hide_that_the_next_is_due() {
     assert_eq!(to_do(&fleet, "ca"), [""; 0]);
     // Only time ends this one.
     fleet.ok("ca policy ca --crl-url http://pki.example/ca.crl");
-    fleet.ok("ca status ca --check").says("Note: certificates from before --crl-url");
+    fleet.ok("ca status ca --check").says("Note: certificates from before the CRL URL");
 }

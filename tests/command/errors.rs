@@ -30,3 +30,18 @@ fn an_error_has_its_facts_once() {
     let [refusal] = &chain(&ra.accept(&request).unwrap_err())[..] else { panic!() };
     assert_eq!(refusal.matches("VIN-0").count(), 1, "{refusal}");
 }
+
+#[test]
+fn only_the_command_names_options_and_commands() {
+    let fleet = Fleet::new(&[]);
+    let mut ra = StoredRa::open(fleet.path("ra"), std::sync::Arc::new(System)).unwrap();
+    let nothing = ra.plan_batch(None).unwrap().write(&store::Output::new(fleet.path("items")));
+    let absent = StoredRa::open(fleet.path("absent"), std::sync::Arc::new(System));
+    for (error, line, advice) in [
+        (nothing.unwrap_err(), "ra batch ra --out items", "`anoncert ra status`"),
+        (absent.unwrap_err(), "ra status absent", "`anoncert ra init`"),
+    ] {
+        assert!(!error.to_string().contains("anoncert "), "{error}");
+        fleet.run(line).says(advice);
+    }
+}

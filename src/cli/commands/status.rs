@@ -10,6 +10,7 @@ use super::ca::revoke::ra_name;
 use super::describe::{self, strings};
 use super::device::crls::CrlOption;
 use super::party::{Action, Party};
+use crate::io::advice;
 use crate::io::console::{Verdict, complain, counted};
 
 fn shown(time: Option<Time>) -> Option<String> {
@@ -33,10 +34,10 @@ impl Check {
     ) -> Result<Verdict> {
         for warning in warnings {
             let label = if warning.is_passing() { "Note" } else { "To do" };
-            write!(text, "\n{label}: {warning}")?;
+            write!(text, "\n{label}: {}", advice::with_warning(warning))?;
         }
         let codes: Vec<_> = warnings.iter().map(Warning::code).collect();
-        let to_do = json!({ "warnings": strings(warnings), "warning_codes": codes });
+        let to_do = json!({ "warnings": strings(warnings.iter().map(advice::with_warning)), "warning_codes": codes });
         party.format.report(describe::merge([facts, to_do]), text)?;
         Ok(Verdict::of(!self.check || warnings.iter().all(Warning::is_passing)))
     }

@@ -10,6 +10,8 @@ use anoncert::{Error, Warning, escape, store};
 use anyhow::{Context, Result};
 use serde_json::Value;
 
+use super::advice;
+
 /// The exit status. Of several, the greatest counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
@@ -71,17 +73,24 @@ pub fn warn(warnings: impl IntoIterator<Item = Warning>) {
         let mut given = GIVEN.lock().unwrap_or_else(PoisonError::into_inner);
         if !given.contains(&warning) {
             given.push(warning);
-            note(format_args!("warning: {warning}"));
+            note(format_args!("warning: {}", advice::with_warning(&warning)));
         }
     }
 }
 
-/// An error and its causes, without those that a message before them has already spelled out.
+/// An error, its causes and the next step.
 pub fn explain(error: &anyhow::Error) -> String {
-    let causes = error.chain().skip(1).map(ToString::to_string);
-    causes.fold(error.to_string(), |text, cause| {
-        if text.contains(&cause) { text } else { format!("{text}: {cause}") }
-    })
+    let mut text = error.to_string();
+    for cause in error.chain().skip(1).map(ToString::to_string) {
+        // A verifier's rejection has its reason both in its text and as its source.
+        if !text.contains(&cause) {
+            text = format!("{text}: {cause}");
+        }
+    }
+    match advice::on_error(error) {
+        Some(advice) => format!("{text}; {advice}"),
+        None => text,
+    }
 }
 
 /// Prints an error, and gives the status that it calls for.

@@ -1,5 +1,6 @@
 //! Files and the terminal.
 
+pub mod advice;
 pub mod console;
 pub mod input;
 pub mod output;

@@ -105,8 +105,8 @@ impl StoredCa {
     fn sign_crl(&mut self, options: CrlOptions) -> Result<(Receipt, Crl)> {
         if options.horizon.is_some_and(|horizon| horizon < options.lifetime) {
             let cause = "it is shorter than the CRL's lifetime, so a revoked certificate could \
-                         become valid unlisted; raise it, or lower --lifetime";
-            return Err(crate::Error::invalid("--horizon", cause).into());
+                         become valid unlisted; raise it, or shorten the lifetime";
+            return Err(crate::Error::invalid("horizon", cause).into());
         }
         let time = self.host.now();
         let due = time.plus(options.lifetime.into())?;

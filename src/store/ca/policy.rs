@@ -63,7 +63,7 @@ impl CaPolicy {
     pub(super) fn store(&self, database: &Connection, grid: Grid) -> Result<()> {
         if self.max_validity.is_some_and(|longest| longest < grid.step()) {
             let cause = format!("it must be at least one step of the grid: {grid}");
-            return Err(Error::invalid("--max-validity", cause).into());
+            return Err(Error::invalid("longest validity", cause).into());
         }
         let permissions: Vec<_> =
             self.rights.permissions.iter().map(Permission::to_string).collect();

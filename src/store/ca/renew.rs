@@ -83,8 +83,5 @@ impl StoredCa {
 }
 
 fn not_a_root() -> Error {
-    Error::invalid(
-        "renewal",
-        "this CA is no root; have its issuer certify the same key, and give that with --cert",
-    )
+    Error::invalid("renewal", "this CA is no root; have its issuer certify the same key")
 }

@@ -149,12 +149,8 @@ impl<'a> Revoking<'a> {
             .database
             .query_row(query, (serial.as_bytes(), target.key_fingerprint()), |row| row.get(0))
             .optional()?;
-        let ra = ra.ok_or_else(|| {
-            Error::invalid(
-                "--and-issued",
-                format!("serial {serial} is no RA's; `anoncert ca status` lists them"),
-            )
-        })?;
+        let ra = ra
+            .ok_or_else(|| Error::invalid("RA to revoke", format!("serial {serial} is no RA's")))?;
         let valid = "SELECT count(*) FROM revocations WHERE not_after >= ?";
         let count =
             || self.database.query_row(valid, [self.time.unix()], |row| row.get::<_, i64>(0));

@@ -125,8 +125,9 @@ impl StoredCa {
         let key = match ledger::origin(&revoking.database, &certificate.serial)? {
             Some(Origin::Item(key)) => key,
             Some(Origin::Named) => {
-                return Err(Error::Unreadable(
-                    "this is an RA's certificate or an enrolment; revoke it with `anoncert ca revoke`".into(),
+                return Err(Error::invalid(
+                    "certificate to trace",
+                    "this is an RA's certificate or an enrolment",
                 )
                 .into());
             }

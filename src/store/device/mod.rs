@@ -26,7 +26,7 @@ pub use wallet::Held;
 use super::directory::{CA_PUBLIC, Directory, Job, Party, RA_PUBLIC};
 use super::file::{self, Access};
 use super::host::warn;
-use super::{Error, Host, Result};
+use super::{Error, Host, Lack, Result};
 use crate::roles::{Device, Enrolment, PendingRequest};
 use crate::{Authority, Id, Message, Mode, Order, PrivateKey, Terms, Warning};
 
@@ -110,9 +110,7 @@ impl StoredDevice {
         direct: bool,
     ) -> Result<(PendingRequest, Message)> {
         if !direct && !self.directory.path(RA_PUBLIC).exists() {
-            return Err(self
-                .directory
-                .error("has no RA; give --direct, or make the device with --ra"));
+            return Err(self.directory.lacks(Lack::Ra, "has no RA"));
         }
         let key: PrivateKey = self.directory.key(Party::Device.own_file())?;
         let ca = self.ca()?;

@@ -13,7 +13,7 @@ use crate::message::fetch::{Fetch, Service, Standing};
 use crate::roles::Enrolment;
 use crate::store::directory::Job;
 use crate::store::file::{self, Access, in_file, unwritable};
-use crate::store::{Error, Incoming, PruneOptions, Result, notice};
+use crate::store::{Error, Incoming, Lack, PruneOptions, Result, notice};
 use crate::{Authority, Filter, Id, Message, Order, Terms, Time};
 
 /// The request as it was sent. It goes again, unchanged, whenever the RA does not know it.
@@ -91,7 +91,7 @@ impl StoredDevice {
         link: &mut L,
         report: &mut SyncReport,
     ) -> Result<(), L::Error> {
-        let no_ra = || self.directory.error("has no RA; make the device with --ra");
+        let no_ra = || self.directory.lacks(Lack::Ra, "has no RA");
         let own = [self.ca()?, self.ra()?.ok_or_else(no_ra)?];
         let mut renewed = [None, None];
         for (index, file) in [PublicFile::Ca, PublicFile::Ra].into_iter().enumerate() {

@@ -8,7 +8,7 @@ use super::{CERTS, FILTER, KEYS, StoredDevice};
 use crate::store::file;
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
-use crate::store::{Error, Result};
+use crate::store::{Error, Lack, Result};
 use crate::verify::{Reason, Verifier};
 use crate::{Certificate, Filter, Permission, Time, Warning};
 
@@ -140,8 +140,7 @@ impl StoredDevice {
     fn held(&self, path: &Path) -> Result<Held> {
         let key_file = self.directory.path(KEYS).join(path.file_name().unwrap_or_default());
         if !key_file.exists() {
-            let cause = "has lost its key; run `anoncert device accept` on its deliveries again";
-            return Err(Error::directory(path, cause));
+            return Err(Error::lacking(path, Lack::Key, "has lost its key"));
         }
         Ok(Held { certificate: file::load(path)?, certificate_file: path.into(), key_file })
     }

@@ -123,9 +123,7 @@ impl StoredRa {
     /// Its own public file and the CA's, as they are now.
     pub fn public(&self) -> Result<[Authority; 2]> {
         if !self.is_certified() {
-            return Err(self.directory.error(
-                "is not certified yet; run `anoncert ca certify-ra`, then `anoncert ra install`",
-            ));
+            return Err(self.directory.lacks(super::Lack::Certification, "is not certified yet"));
         }
         Ok([self.directory.load(RA_PUBLIC)?, self.directory.load(CA_PUBLIC)?])
     }

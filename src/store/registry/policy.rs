@@ -74,8 +74,8 @@ impl AdmissionPolicy {
         if self.enrolment_roots.is_empty()
             && (self.unique_subjects || !self.enrolment_crls.is_empty())
         {
-            let cause = "--unique-subjects and --enrolment-crl need verified certificates; give --enrolment-roots too";
-            return Err(crate::Error::invalid("policy", cause).into());
+            let cause = "unique subjects and enrolment CRLs need verified certificates";
+            return Err(crate::Error::invalid("admission policy", cause).into());
         }
         let crls: Vec<&[u8]> = self.enrolment_crls.iter().map(Crl::as_der).collect();
         store_all(database, "enrolment_crls", crls.concat())?;
