@@ -28,14 +28,16 @@ fn unexpected(path: &Path, cause: String) -> Error {
 }
 
 /// What a file holds: a batch in its binary form, or something small enough for the loader.
-#[doc(hidden)]
 #[allow(missing_debug_implementations, reason = "it may hold a key")]
 pub enum Opened {
+    /// A header and its messages, of any size.
     Batch(BatchFile),
+    /// Anything else.
     Other(Contents),
 }
 
 impl Opened {
+    /// Opens a file.
     pub fn open(path: &Path) -> Result<Self> {
         match file::open(path)? {
             (file, Some(_)) if header_of(path).is_some() => {
@@ -48,6 +50,7 @@ impl Opened {
         }
     }
 
+    /// Reads a stream, which errors will call `name`. A batch is copied to a temporary file.
     pub fn from_reader(name: &Path, mut reader: impl Read) -> Result<Self> {
         let start = peek(&mut reader).map_err(unreadable(name))?;
         let mut whole = start.as_slice().chain(reader);

@@ -33,7 +33,7 @@ pub fn open(path: &Path) -> Result<(File, Option<u64>)> {
     Ok((file, size))
 }
 
-/// `path` only names the input in errors.
+/// Reads a stream of at most `limit` bytes, whose `size` may be known. `path` only names it in errors.
 pub fn read_from(
     path: &Path,
     reader: impl Read,
@@ -57,11 +57,13 @@ pub fn read_from(
     ))))
 }
 
+/// Reads a whole file, of at most [`limits::INPUT_BYTES`].
 pub fn read(path: &Path) -> Result<Contents> {
     let (file, size) = open(path)?;
     read_from(path, file, size, limits::INPUT_BYTES)
 }
 
+/// Reads the one object of this type in a file.
 pub fn load<T: Load>(path: &Path) -> Result<T> {
     T::load(&read(path)?).map_err(in_file(path))
 }
@@ -79,8 +81,10 @@ pub fn list(directory: &Path) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
+/// Who may read a new file or directory.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
+    /// Whoever the umask allows.
     Public,
     /// Mode 0600 for a file, and 0700 for a directory.
     Secret,
@@ -90,6 +94,7 @@ pub(super) fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// Makes a directory and those above it, durably, unless it is there.
 pub fn create_directory(path: &Path, access: Access) -> Result<()> {
     let mut builder = fs::DirBuilder::new();
     #[cfg(unix)]
@@ -124,7 +129,7 @@ pub fn sweep(directory: &Path) {
 
 /// A file under a temporary name, until it is committed.
 #[derive(Debug)]
-pub struct NewFile {
+pub(super) struct NewFile {
     partial: NamedTempFile,
     path: PathBuf,
 }
@@ -198,6 +203,7 @@ impl NewFile {
     }
 }
 
+/// Writes a file durably. One that exists is an error, unless it may be replaced.
 pub fn write(path: &Path, bytes: &[u8], access: Access, replace: bool) -> Result<()> {
     let mut file = NewFile::create(path, access)?;
     file.write(bytes).and_then(|()| file.commit(replace))

@@ -15,7 +15,48 @@
 //! | The device keeps its certificates | [`StoredDevice::accept`] |
 //!
 //! After a crash or an error, make the same call again. Any number of processes may have a
-//! directory open. Only those that do the same job, such as issuing, take turns. `examples/stored.rs` runs all three.
+//! directory open. Only those that do the same job, such as issuing, take turns.
+//!
+//! With no operator, the RA calls [`exchange`](StoredRa::exchange), the CA
+//! [`answer_pack`](StoredCa::answer_pack), and each device [`sync`](StoredDevice::sync).
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use anoncert::store::{CaSetup, Host, RaPolicy, StoredCa, StoredDevice, StoredRa, System};
+//! use anoncert::{Algorithm, Certificate, PrivateKey, Terms, Validity};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let host = Arc::new(System);
+//! let key = |algorithm| PrivateKey::generate(&algorithm, &mut rand::rng());
+//!
+//! let signer = key(Algorithm::P256)?;
+//! let year = Validity { not_before: host.now(), not_after: host.now().plus(365 * 24 * 3600)? };
+//! let root = Certificate::self_signed_ca(&"CA".parse()?, &signer, year, &mut rand::rng())?;
+//! let setup = CaSetup::new(vec![root], signer, key(Algorithm::XWing)?);
+//! let mut ca = StoredCa::create(folder.path().join("ca"), setup, host.clone())?;
+//!
+//! let signer = key(Algorithm::P256)?;
+//! let sealing_key = key(Algorithm::XWing)?;
+//! let path = folder.path().join("ra");
+//! let policy = RaPolicy::default();
+//! let mut ra = StoredRa::create(path, &"RA".parse()?, &signer, &sealing_key, &policy, host.clone())?;
+//! let public = ca.certify_ra(&ra.application()?)?;
+//! ra.install(&public, ca.public())?;
+//!
+//! let caterpillar = key(Algorithm::P256MlKem)?;
+//! let path = folder.path().join("car");
+//! let mut car = StoredDevice::create(path, &caterpillar, ca.public(), Some(&public), host.clone())?;
+//! let grid = public.grid();
+//! let terms = Terms::new(grid.schedule(host.now(), grid.step(), 2, 5)?);
+//! car.request(&terms, None, false, |request| ra.accept(request).map(drop))?;
+//!
+//! let report = ra.exchange(|pack| ca.answer_pack(pack).map(|(answers, _)| answers))?;
+//! assert_eq!((report.items, ca.status()?.issued), (10, 10));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! `examples/stored.rs` does the same with files, and goes on to revoke a device.
 
 mod backup;
 mod batch;
@@ -35,17 +76,10 @@ mod signing;
 mod spool;
 mod staging;
 
-// The command reads, writes and waits in the same way. These are no part of the interface.
-#[doc(hidden)]
-#[allow(missing_docs)]
 pub mod file;
-#[doc(hidden)]
-#[allow(missing_docs)]
 pub mod pipeline;
 
-#[doc(hidden)]
-pub use batch::Opened;
-pub use batch::{BatchFile, Incoming, Output};
+pub use batch::{BatchFile, Incoming, Opened, Output};
 pub use ca::{
     CaPolicy, CaSetup, CaStatus, CrlOptions, DeviceRevocation, FilterOptions, IssueReport,
     ListReport, OpenTrace, Revocable, StoredCa,

@@ -14,7 +14,9 @@ const MOST_DEFAULT_THREADS: usize = 16;
 
 /// What the work on one member of a batch is like.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub enum Load {
+    /// Its result takes little memory.
     SmallResults,
     /// Each result has about this many bytes.
     ResultsOf(usize),
@@ -34,8 +36,11 @@ pub(super) fn workers(host: &dyn Host, for_each_core: usize) -> Result<rayon::Th
 /// One pass over the members of a batch.
 #[derive(Debug)]
 pub struct Pipeline {
+    /// What the host is told that it does, in a word such as `issuing`.
     pub activity: &'static str,
+    /// How many members there are.
     pub steps: u64,
+    /// What the work on each is like.
     pub load: Load,
 }
 
