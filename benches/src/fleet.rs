@@ -17,7 +17,9 @@ use openssl::x509::{X509, X509Name};
 use crate::parties::{Cost, Scratch};
 
 const SIZES: [u32; 2] = [1_000, 10_000];
-const STEPS: [&str; 4] = [
+const POLICY: &str = "--enrolment-roots factory/ca.pem --unique-subjects --max-per-period 20 \
+                      --ahead 2w --min-devices 100";
+pub const STEPS: [&str; 4] = [
     "ra accept ra inbox",
     "ra batch ra --out items.der",
     "ca issue ca items.der --out answers.der",
@@ -43,11 +45,11 @@ fn enrol(scratch: &Scratch, number: u32) -> Result<(PrivateKey, Certificate)> {
 }
 
 /// Fills `inbox` with the usual request of each device. The first is `car`, and has a directory.
-fn make_devices(scratch: &Scratch, count: u32) -> Result<Vec<Certificate>> {
+fn make_devices(scratch: &Scratch, suite: &str, count: u32) -> Result<Vec<Certificate>> {
     fs::create_dir(scratch.path("inbox"))?;
     let (key, first) = enrol(scratch, 0)?;
     fs::write(scratch.path("vin.pem"), first.to_pem() + &key.to_pem())?;
-    scratch.run("anoncert device init car --suite p256 --ca ca/ca.pub --ra ra.pub")?;
+    scratch.run(&format!("anoncert device init car --suite {suite} --ca ca/ca.pub --ra ra.pub"))?;
     scratch.run("anoncert device request car --enrolment-cert vin.pem --enrolment-key vin.pem --out inbox/0")?;
 
     let ca = Authority::load(&fs::read(scratch.path("ca/ca.pub"))?)?;
@@ -57,7 +59,7 @@ fn make_devices(scratch: &Scratch, count: u32) -> Result<Vec<Certificate>> {
     let mut enrolments = vec![first];
     for number in 1..count {
         let (signer, certificate) = enrol(scratch, number)?;
-        let caterpillar = PrivateKey::generate(&Algorithm::P256, &mut rand::rng())?;
+        let caterpillar = PrivateKey::generate(&suite.parse()?, &mut rand::rng())?;
         let device = Device::new(caterpillar, ca.clone(), Some(ra.clone()))?;
         let enrolment = Enrolment { chain: std::slice::from_ref(&certificate), signer: &signer };
         let (_, request) = device.request(&terms, Some(enrolment), &mut rand::rng())?;
@@ -67,19 +69,24 @@ fn make_devices(scratch: &Scratch, count: u32) -> Result<Vec<Certificate>> {
     Ok(enrolments)
 }
 
-fn serve(count: u32) -> Result<(Scratch, Vec<Certificate>, Vec<Cost>)> {
+/// Takes the first three weeks of `count` devices through the authorities, by [`STEPS`].
+pub fn serve(
+    suite: &str,
+    count: u32,
+    ra_options: &str,
+) -> Result<(Scratch, Vec<Certificate>, Vec<Cost>)> {
     let scratch = Scratch::new()?;
     scratch.run("anoncert ca init factory --name Factory --alg p256")?;
-    scratch.authorities("--enrolment-roots factory/ca.pem --unique-subjects --max-per-period 20 --ahead 2w --min-devices 100")?;
-    let enrolments = make_devices(&scratch, count)?;
+    scratch.authorities(&format!("{POLICY} {ra_options}"))?;
+    let enrolments = make_devices(&scratch, suite, count)?;
     let costs =
         STEPS.iter().map(|step| scratch.run(&format!("anoncert {step}"))).collect::<Result<_>>()?;
     Ok((scratch, enrolments, costs))
 }
 
 pub fn run() -> Result<()> {
-    let (_, _, small) = serve(SIZES[0])?;
-    let (scratch, enrolments, large) = serve(SIZES[1])?;
+    let (_, _, small) = serve("p256", SIZES[0], "")?;
+    let (scratch, enrolments, large) = serve("p256", SIZES[1], "")?;
     println!(
         "\n## The first batch of 10,000 p256 devices with `--ahead 2w`, and its growth from 1,000\n"
     );

@@ -8,30 +8,36 @@ mod lattice;
 mod m4ri;
 mod measure;
 mod operations;
+mod packs;
 mod parties;
 mod primitives;
+mod repeats;
 mod service;
 
 use anyhow::{Result, ensure};
 
 type Group = (&'static str, fn() -> Result<()>);
 
-const GROUPS: [Group; 8] = [
+const GROUPS: [Group; 10] = [
     ("operations", operations::run),
     ("lattice", lattice::run),
     ("parties", commands::parties),
     ("commands", commands::run),
     ("capacity", capacity::run),
     ("fleet", fleet::run),
+    ("packs", packs::run),
+    ("repeats", repeats::run),
     ("filter", filter::run),
     ("service", service::run),
 ];
 
 fn main() -> Result<()> {
     let wanted: Vec<String> = std::env::args().skip(1).collect();
+    let names = GROUPS.map(|group| group.0);
     ensure!(
-        wanted.iter().all(|name| GROUPS.iter().any(|group| group.0 == name)),
-        "the groups are operations, lattice, parties, commands, capacity, fleet, filter and service"
+        wanted.iter().all(|name| names.contains(&name.as_str())),
+        "the groups are {}",
+        names.join(", ")
     );
     let cpu = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = cpu

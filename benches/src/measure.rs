@@ -24,6 +24,24 @@ pub fn seconds<T>(mut work: impl FnMut() -> T) -> f64 {
     start.elapsed().as_secs_f64() / f64::from(calls)
 }
 
+/// The same in this thread's CPU time, which other work on the machine does not lengthen.
+pub fn cpu_seconds<T>(mut work: impl FnMut() -> T) -> f64 {
+    let mut calls = 0;
+    let start = thread_cpu();
+    seconds(|| {
+        calls += 1;
+        work()
+    });
+    (thread_cpu() - start) / f64::from(calls)
+}
+
+fn thread_cpu() -> f64 {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the call only fills in `time`.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
+}
+
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
