@@ -8,7 +8,7 @@ mod values;
 
 use std::process::ExitCode;
 
-use anoncert::{Kernel, client, service};
+use anoncert::Kernel;
 use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
 
@@ -85,13 +85,6 @@ fn run(Cli { command, password_file }: Cli) -> Result<Verdict> {
     }
 }
 
-/// The code of the error that ended the command.
-fn code(error: &anyhow::Error) -> &'static str {
-    let of_client = error.downcast_ref().map(client::Error::code);
-    let of_service = error.downcast_ref().map(service::Error::code);
-    of_client.or(of_service).unwrap_or_else(|| console::code(error))
-}
-
 fn main() -> ExitCode {
     let arguments = std::env::args_os().map(io::input::pins::hide);
     let cli = Cli::try_parse_from(arguments).unwrap_or_else(|error| {
@@ -103,7 +96,7 @@ fn main() -> ExitCode {
         error.exit()
     });
     let verdict = run(cli).unwrap_or_else(|error| {
-        console::fail_in_json(code(&error), &console::explain(&error));
+        console::fail_in_json(console::code(&error), &console::explain(&error));
         console::complain(&error)
     });
     ExitCode::from(verdict as u8)

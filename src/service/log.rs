@@ -136,7 +136,7 @@ impl Log {
     /// Gives each kind of warning once.
     fn warn(&self, warning: Warning) {
         if lock(&self.warned).insert(warning.code()) {
-            self.line(format_args!("warning: {warning}"));
+            self.line(format_args!("warning: {warning} ({})", warning.code()));
         }
     }
 }

@@ -24,18 +24,14 @@ impl LinkOptions {
         if let Some(path) = &self.tls_trust {
             options.tls_roots = input::all(path)?;
         }
-        Client::new(url, &options).map_err(advised)
+        Client::new(url, &options).map_err(unwrapped)
     }
 }
 
-/// Adds the option that mends an error, and leaves the store's errors as other commands give them.
-pub fn advised(error: client::Error) -> anyhow::Error {
-    let advice = match error {
-        client::Error::Store(error) => return error.into(),
-        client::Error::PlainHttp { .. } => "use https://, or give --plain-http",
-        client::Error::NoRoots => "give the server's with --tls-trust",
-        error => return error.into(),
-    };
-    let text = format!("{error}; {advice}");
-    anyhow::Error::from(error).context(text)
+/// Leaves the store's errors as other commands give them.
+pub fn unwrapped(error: client::Error) -> anyhow::Error {
+    match error {
+        client::Error::Store(error) => error.into(),
+        error => error.into(),
+    }
 }

@@ -95,7 +95,7 @@ impl ServeOptions {
 
 /// Says where the service listens, and runs it until a signal ends it.
 pub fn run(party: &Party, role: &str, service: Result<Service, service::Error>) -> Result<Verdict> {
-    let service = service.map_err(advised)?;
+    let service = service.map_err(unwrapped)?;
     service.stop_on_signals()?;
     let url = service.url();
     let admin_url = service.admin_url();
@@ -108,19 +108,10 @@ pub fn run(party: &Party, role: &str, service: Result<Service, service::Error>) 
     Ok(Verdict::Yes)
 }
 
-/// Adds the option that mends an error.
-fn advised(error: service::Error) -> anyhow::Error {
-    let advice = match error {
-        service::Error::Store(error) => return error.into(),
-        service::Error::PlainHttp(_) => "give --tls-cert and --tls-key, or --behind-proxy",
-        service::Error::AnyDevice => {
-            "set some with `anoncert ra policy --enrolment-roots`, or give --allow-any-device"
-        }
-        service::Error::AllAhead => {
-            "set a limit with `anoncert ra policy --ahead`, or give --allow-all-ahead"
-        }
-        error => return error.into(),
-    };
-    let text = format!("{error}; {advice}");
-    anyhow::Error::from(error).context(text)
+/// Leaves the store's errors as other commands give them.
+fn unwrapped(error: service::Error) -> anyhow::Error {
+    match error {
+        service::Error::Store(error) => error.into(),
+        error => error.into(),
+    }
 }

@@ -1,7 +1,7 @@
 //! What to do about the library's errors and warnings, in terms of commands and options.
 
 use anoncert::store::{self, Lack};
-use anoncert::{Error, Refusal, Warning};
+use anoncert::{Error, Refusal, Warning, client, service};
 
 /// A warning, with the next step if there is one.
 pub fn with_warning(warning: &Warning) -> String {
@@ -13,10 +13,34 @@ pub fn with_warning(warning: &Warning) -> String {
 
 /// The next step after an error, if its own text does not have it.
 pub fn on_error(error: &anyhow::Error) -> Option<String> {
-    match error.downcast_ref::<store::Error>() {
-        Some(stored) => on_stored(stored),
-        None => on_protocol(error.downcast_ref()?).map(Into::into),
+    if let Some(stored) = error.downcast_ref() {
+        return on_stored(stored);
     }
+    let of_client = error.downcast_ref().and_then(on_client);
+    let of_service = error.downcast_ref().and_then(on_service);
+    let of_protocol = error.downcast_ref().and_then(on_protocol);
+    of_client.or(of_service).or(of_protocol).map(Into::into)
+}
+
+fn on_client(error: &client::Error) -> Option<&'static str> {
+    Some(match error {
+        client::Error::PlainHttp { .. } => "use https://, or give --plain-http",
+        client::Error::NoRoots => "give the server's with --tls-trust",
+        _ => return None,
+    })
+}
+
+fn on_service(error: &service::Error) -> Option<&'static str> {
+    Some(match error {
+        service::Error::PlainHttp(_) => "give --tls-cert and --tls-key, or --behind-proxy",
+        service::Error::AnyDevice => {
+            "set some with `anoncert ra policy --enrolment-roots`, or give --allow-any-device"
+        }
+        service::Error::AllAhead => {
+            "set a limit with `anoncert ra policy --ahead`, or give --allow-all-ahead"
+        }
+        _ => return None,
+    })
 }
 
 fn on_warning(warning: &Warning) -> Option<&'static str> {

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-use anoncert::{Error, Warning, escape, store};
+use anoncert::{Error, Warning, client, escape, service, store};
 use anyhow::{Context, Result};
 use serde_json::Value;
 
@@ -110,6 +110,8 @@ pub fn complain(error: &anyhow::Error) -> Verdict {
 /// The library's code for an error. The command's own are all about how it was called.
 pub fn code(error: &anyhow::Error) -> &'static str {
     let stored = error.downcast_ref().map(store::Error::code);
+    let of_client = error.downcast_ref().map(client::Error::code);
+    let of_service = error.downcast_ref().map(service::Error::code);
     let own = if error.is::<Refused>() {
         "refused"
     } else if error.is::<std::io::Error>() {
@@ -117,7 +119,7 @@ pub fn code(error: &anyhow::Error) -> &'static str {
     } else {
         "usage"
     };
-    stored.or(error.downcast_ref().map(Error::code)).unwrap_or(own)
+    stored.or(of_client).or(of_service).or(error.downcast_ref().map(Error::code)).unwrap_or(own)
 }
 
 /// With `--json`, reports what ended the command. Standard output never gets a second value.

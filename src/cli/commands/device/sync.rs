@@ -46,7 +46,7 @@ impl Action for Synchronise {
         let enrolment = credentials.as_ref().map(Credentials::as_enrolment);
         let grid = device.ca()?.grid();
         let terms = |cover: &Cover| self.terms.following(grid, cover);
-        let report = device.sync(&mut ra, terms, enrolment).map_err(link::advised)?;
+        let report = device.sync(&mut ra, terms, enrolment).map_err(link::unwrapped)?;
 
         let SyncReport { accepted, refused, missing, .. } = report;
         let mut text = String::new();
