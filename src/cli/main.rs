@@ -17,7 +17,7 @@ use crate::io::console::{self, Verdict};
 
 /// Anonymous X.509 certificates by butterfly key expansion
 ///
-/// The mi suites use a broken cipher and are for research. p256 is the suite to rely on.
+/// The mi suites use a broken cipher and are for research. Rely on p256-mlkem or p256.
 #[derive(Parser)]
 #[command(
     name = "anoncert",
