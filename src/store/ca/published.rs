@@ -145,7 +145,9 @@ impl Published {
         let mut unknown = database.prepare(
             "SELECT 1 FROM certificates WHERE number > ? AND item IS NOT NULL AND not_before <= ?",
         )?;
-        if unknown.exists((last_known, filter.due.unix()))? {
+        // A filter of no revocations refuses nothing, known or not.
+        let has_revoked = database.prepare("SELECT 1 FROM revocations")?.exists([])?;
+        if has_revoked && unknown.exists((last_known, filter.due.unix()))? {
             warnings.push(Warning::IssuedSinceFilter);
         }
         Ok(warnings)

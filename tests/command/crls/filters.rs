@@ -131,6 +131,15 @@ fn a_filter_has_the_scope_of_the_crl() {
 }
 
 #[test]
+fn a_filter_of_no_revocations_needs_no_successor_for_new_certificates() {
+    let fleet = Fleet::new(&["p256"]);
+    fleet.at("2100-01-05").ok(PUBLISH);
+    fleet.supply(&[0], "--periods 1 --per-period 2");
+    assert_eq!(to_do(&fleet), json!([]));
+    assert_eq!(fleet.verdicts(0), (0, 2));
+}
+
+#[test]
 fn status_follows_the_kinds_that_the_operator_publishes() {
     let fleet = with_a_revoked_device();
     assert_eq!(to_do(&fleet), json!(["unpublished-revocations"]));
