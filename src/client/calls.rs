@@ -21,7 +21,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 const ERROR_BYTES: usize = 64 << 10;
 
 /// A whole answer.
-struct Answer {
+struct Received {
     status: StatusCode,
     retry_after: Option<Duration>,
     body: Vec<u8>,
@@ -66,7 +66,7 @@ impl Client {
         &self,
         limit: usize,
         send: impl Fn() -> Result<Response<Body>, ureq::Error>,
-    ) -> Result<Answer, Error> {
+    ) -> Result<Received, Error> {
         let mut tries = 0;
         loop {
             tries += 1;
@@ -87,7 +87,7 @@ impl Client {
         }
     }
 
-    fn body_of(&self, answer: Answer) -> Result<Vec<u8>, Error> {
+    fn body_of(&self, answer: Received) -> Result<Vec<u8>, Error> {
         if answer.status == StatusCode::OK {
             return Ok(answer.body);
         }
@@ -103,7 +103,7 @@ impl Client {
     }
 }
 
-fn read(mut response: Response<Body>, limit: usize) -> Result<Answer, ureq::Error> {
+fn read(mut response: Response<Body>, limit: usize) -> Result<Received, ureq::Error> {
     let status = response.status();
     let mut retry_after = None;
     if matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
@@ -114,7 +114,7 @@ fn read(mut response: Response<Body>, limit: usize) -> Result<Answer, ureq::Erro
     let limit = if status == StatusCode::OK { limit } else { ERROR_BYTES };
     // The reader fails on reaching its limit, even where the body ends there.
     let body = response.body_mut().with_config().limit(limit as u64 + 1).read_to_vec()?;
-    Ok(Answer { status, retry_after, body })
+    Ok(Received { status, retry_after, body })
 }
 
 fn is_broken(error: &ureq::Error) -> bool {

@@ -1,6 +1,6 @@
 //! A cursor over BER that names the field and offset of whatever it cannot read.
 
-use super::extent::{Extent, Fault};
+use super::extent::{Fault, Lengths};
 use crate::{Error, Oid, Result, limits};
 
 /// Identifier octets.
@@ -178,9 +178,9 @@ impl<'a> Reader<'a> {
 
     #[inline]
     pub(crate) fn next(&mut self, field: &'static str) -> Result<Element<'a>> {
-        let Extent { header, content, total } = match *self.rest {
+        let Lengths { header, content, total } = match *self.rest {
             [] if self.offset > 0 => Err(Fault::Malformed("it is missing")),
-            _ => Extent::of(self.rest, 0),
+            _ => Lengths::of(self.rest, 0),
         }
         .map_err(|fault| match fault {
             Fault::Needs(needed) => Error::Truncated { field, needed, found: self.rest.len() },

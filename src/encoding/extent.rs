@@ -4,7 +4,7 @@ use crate::limits;
 
 /// The lengths of a value's parts.
 #[derive(Debug, PartialEq)]
-pub(super) struct Extent {
+pub(super) struct Lengths {
     pub(super) header: usize,
     pub(super) content: usize,
     /// With the two zeros that end a value of indefinite length.
@@ -19,7 +19,7 @@ pub(super) enum Fault {
     TooDeep,
 }
 
-impl Extent {
+impl Lengths {
     /// Of the value that `bytes` start with, inside `depth` others of indefinite length.
     #[inline]
     pub(super) fn of(bytes: &[u8], depth: usize) -> Result<Self, Fault> {
@@ -93,12 +93,12 @@ mod tests {
         ] {
             let followed = [bytes, &[5, 0]].concat();
             assert_eq!(
-                Extent::of(&followed, 0),
-                Ok(Extent { header, content, total: bytes.len() })
+                Lengths::of(&followed, 0),
+                Ok(Lengths { header, content, total: bytes.len() })
             );
             assert!(
                 (0..bytes.len())
-                    .all(|end| matches!(Extent::of(&bytes[..end], 0), Err(Fault::Needs(_))))
+                    .all(|end| matches!(Lengths::of(&bytes[..end], 0), Err(Fault::Needs(_))))
             );
         }
         for bytes in [
@@ -107,7 +107,7 @@ mod tests {
             &[0x1f, 0x81, 0x81, 0x81, 0x81, 0x81, 0, 0],
             &[4, 0x89, 1, 0, 0, 0, 0, 0, 0, 0, 0],
         ] {
-            assert!(matches!(Extent::of(bytes, 0), Err(Fault::Malformed(_))), "{bytes:?}");
+            assert!(matches!(Lengths::of(bytes, 0), Err(Fault::Malformed(_))), "{bytes:?}");
         }
     }
 }

@@ -24,7 +24,7 @@ pub use crate::x509::purpose::Purpose;
 pub use host::HostName;
 pub use rejection::{Reason, Rejection};
 
-use crate::x509::signed::Signed;
+use crate::x509::signed::SignedBytes;
 use crate::{Certificate, Crl, Filter, Oid, Permission, PublicKey, Result, Time, Warning};
 use budget::Budget;
 use pool::{Pool, Restrictions};
@@ -259,7 +259,7 @@ impl Verifier {
     }
 
     /// Checks a signature that later calls are likely to need again.
-    fn check_remembered(&self, signed: &Signed, signer: &Certificate) -> Result<()> {
+    fn check_remembered(&self, signed: &SignedBytes, signer: &Certificate) -> Result<()> {
         self.remembered(signed.fingerprint(), signer, |key| signed.verify(key))
     }
 

@@ -4,7 +4,7 @@ use super::budget::{Budget, Cost, Task};
 use super::link::Link;
 use super::pool::Wanted;
 use super::{Demands, Reason, Rejection, Verified, Verifier, constraints, strict};
-use crate::x509::signed::Signed;
+use crate::x509::signed::SignedBytes;
 use crate::{Certificate, Error, Name, Time, Warning, limits};
 
 /// A rejection, and how close its path came. The closest is the most useful one to report.
@@ -439,6 +439,6 @@ impl<'a> Search<'a> {
 }
 
 /// Names the check of a signature that the verifier remembers.
-pub(super) fn signature_task(signed: &Signed, signer: &Certificate) -> Task {
+pub(super) fn signature_task(signed: &SignedBytes, signer: &Certificate) -> Task {
     Task::Signature { signed: signed.fingerprint(), signer: signer.fingerprint() }
 }

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use super::extensions::Extensions;
 use super::general_name::GeneralName;
-use super::signed::{Layout, Signed};
+use super::signed::{Layout, SignedBytes};
 use super::trust::TrustSettings;
 use super::{Extension, Name, Permission, Serial};
 use crate::encoding::ber::{Element, Reader, tag};
@@ -37,7 +37,7 @@ use crate::{Error, Oid, PublicKey, Result, Time, Validity};
 pub struct Certificate(Arc<Inner>);
 
 struct Inner {
-    signed: Signed,
+    signed: SignedBytes,
     body: Body,
     trust: Option<Box<TrustSettings>>,
     public_key: OnceLock<Box<Result<PublicKey>>>,
@@ -118,7 +118,7 @@ impl Certificate {
     fn new(der: Vec<u8>, trust: Option<Box<TrustSettings>>) -> Result<Self> {
         let (body, layout) = Layout::read(&der, "the certificate", Body::read)?;
         Ok(Self(Arc::new(Inner {
-            signed: Signed::new(der, layout),
+            signed: SignedBytes::new(der, layout),
             body,
             trust,
             public_key: OnceLock::new(),
@@ -234,7 +234,7 @@ impl Certificate {
         list.and_then(|list| list.list(GeneralName::read)).unwrap_or_default()
     }
 
-    pub(crate) fn signed(&self) -> &Signed {
+    pub(crate) fn signed(&self) -> &SignedBytes {
         &self.0.signed
     }
 

@@ -8,7 +8,7 @@ use num_bigint::BigUint;
 
 use super::extensions::PointName;
 use super::general_name::GeneralName;
-use super::signed::{Layout, Signed};
+use super::signed::{Layout, SignedBytes};
 use super::{Extension, Name, Revocation, RevocationReason, Serial};
 use crate::encoding::ber::{Element, Reader, tag};
 use crate::encoding::{self, decode, encode};
@@ -27,7 +27,7 @@ use crate::{Error, Oid, Result, Time, limits};
 ///     signatureValue     BIT STRING }
 /// ```
 #[derive(Clone)]
-pub struct Crl(Arc<(Signed, Body)>);
+pub struct Crl(Arc<(SignedBytes, Body)>);
 
 pub(crate) struct Body {
     issuer: Name,
@@ -209,7 +209,7 @@ impl Crl {
         });
         // Repeats would only make a lookup slow.
         body.entries.dedup_by_key(|entry| (entry.serial(&der), entry.issuer_offset, entry.reason));
-        Ok(Self(Arc::new((Signed::new(der, layout), body))))
+        Ok(Self(Arc::new((SignedBytes::new(der, layout), body))))
     }
 
     /// Its encoding, as received.
@@ -277,7 +277,7 @@ impl Crl {
         self.body().entries.iter().map(|entry| entry.revocation(self.as_der()))
     }
 
-    pub(crate) fn signed(&self) -> &Signed {
+    pub(crate) fn signed(&self) -> &SignedBytes {
         &self.0.0
     }
 

@@ -9,7 +9,7 @@ use crate::encoding::ber::{Element, tag};
 use crate::keys::signature::{SignatureAlgorithm, split_identifier};
 use crate::{Error, Oid, PublicKey, Result};
 
-pub(crate) struct Signed {
+pub(crate) struct SignedBytes {
     pub(crate) der: Vec<u8>,
     layout: Layout,
     fingerprint: OnceLock<[u8; 32]>,
@@ -50,7 +50,7 @@ impl Layout {
     }
 }
 
-impl Signed {
+impl SignedBytes {
     pub(super) fn new(der: Vec<u8>, layout: Layout) -> Self {
         Self { der, layout, fingerprint: OnceLock::new() }
     }

@@ -142,7 +142,7 @@ pub(super) fn crl_body(
 }
 
 #[derive(Sequence)]
-struct Signed<'a> {
+struct SignedValue<'a> {
     body: AnyRef<'a>,
     algorithm: AnyRef<'a>,
     signature: BitStringRef<'a>,
@@ -150,5 +150,5 @@ struct Signed<'a> {
 
 pub(crate) fn attach_signature(body: &[u8], algorithm: &[u8], signature: &[u8]) -> Result<Vec<u8>> {
     let signature = BitStringRef::from_bytes(signature).map_err(unwritable)?;
-    encode(&Signed { body: embed(body)?, algorithm: embed(algorithm)?, signature })
+    encode(&SignedValue { body: embed(body)?, algorithm: embed(algorithm)?, signature })
 }

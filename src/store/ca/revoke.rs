@@ -6,7 +6,7 @@ use super::StoredCa;
 use super::ledger::{self, Origin};
 use super::revocations::Revoking;
 use crate::store::Result;
-use crate::store::registry::devices::Device;
+use crate::store::registry::devices::KnownDevice;
 use crate::store::registry::tickets::Tickets;
 use crate::{Certificate, Error, Id, Message, Refusal, RevocationReason, Serial};
 
@@ -149,7 +149,7 @@ impl StoredCa {
                 Some(keys.authority.trace(&ra, key.item, &mut rand::rng())?)
             }
             None => {
-                let device = Device::behind(&revoking.database, &keys.tickets, key.item)?;
+                let device = KnownDevice::behind(&revoking.database, &keys.tickets, key.item)?;
                 ban_direct(&mut revoking, &keys.tickets, &device, reason)?;
                 None
             }
@@ -186,7 +186,7 @@ impl StoredCa {
     ) -> Result<u64> {
         self.refresh()?;
         let keys = self.keys()?;
-        let device = Device::to_ban(&self.database, enrolment, &[])?;
+        let device = KnownDevice::to_ban(&self.database, enrolment, &[])?;
         let mut revoking = Revoking::begin(&mut self.database, self.host.now())?;
         ban_direct(&mut revoking, &keys.tickets, &device, reason)?;
         revoking.commit()
@@ -197,7 +197,7 @@ impl StoredCa {
 fn ban_direct(
     revoking: &mut Revoking<'_>,
     tickets: &Tickets,
-    device: &Device,
+    device: &KnownDevice,
     reason: RevocationReason,
 ) -> Result<()> {
     device.ban(&revoking.database, revoking.time)?;

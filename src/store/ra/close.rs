@@ -4,7 +4,7 @@ use super::StoredRa;
 use crate::store::Result;
 use crate::store::database::savepoint;
 use crate::store::registry::Entry;
-use crate::store::registry::devices::Device;
+use crate::store::registry::devices::KnownDevice;
 use crate::{Certificate, Id, Refusal};
 
 impl StoredRa {
@@ -24,7 +24,7 @@ impl StoredRa {
     /// Gives the ids of those that were open.
     pub fn close_enrolment(&mut self, enrolment: &Certificate) -> Result<Vec<Id>> {
         let transaction = savepoint(&mut self.database)?;
-        let requests = Device::enrolled_as(&transaction, enrolment)?.requests(&transaction)?;
+        let requests = KnownDevice::enrolled_as(&transaction, enrolment)?.requests(&transaction)?;
         if requests.is_empty() {
             return Err(Refusal::NoRequests.into());
         }

@@ -7,7 +7,7 @@ use crate::message::wire::Extent;
 use crate::roles::RegistrationAuthority;
 use crate::store::Result;
 use crate::store::database::savepoint;
-use crate::store::registry::devices::Device;
+use crate::store::registry::devices::KnownDevice;
 use crate::store::registry::{Entry, marks, portions};
 use crate::{BatchContent, BatchHeader, Certificate, Id, Message, Refusal, Time};
 
@@ -45,7 +45,7 @@ impl StoredRa {
     pub fn revoke_device(&mut self, trace: &Message) -> Result<BannedDevice> {
         let keys = self.keys()?;
         let item = keys.authority.open_trace(trace)?;
-        let device = Device::behind(&self.database, &keys.tickets, item)?;
+        let device = KnownDevice::behind(&self.database, &keys.tickets, item)?;
         self.ban_and_list(&device, Some(item))
     }
 
@@ -63,7 +63,7 @@ impl StoredRa {
         enrolment: &Certificate,
         intermediates: &[Certificate],
     ) -> Result<BannedDevice> {
-        let device = Device::to_ban(&self.database, enrolment, intermediates)?;
+        let device = KnownDevice::to_ban(&self.database, enrolment, intermediates)?;
         self.ban_and_list(&device, None)
     }
 
@@ -74,15 +74,18 @@ impl StoredRa {
         let item = keys.authority.open_trace(trace)?;
         let (request, _) =
             keys.tickets.owner(&self.database, item)?.ok_or(Refusal::UnknownItem(item))?;
-        self.unban(&Device::find(&self.database, &marks::stored(&self.database, request.number)?)?)
+        self.unban(&KnownDevice::find(
+            &self.database,
+            &marks::stored(&self.database, request.number)?,
+        )?)
     }
 
     /// The same for the device with this enrolment.
     pub fn unban_enrolment(&mut self, enrolment: &Certificate) -> Result<u64> {
-        self.unban(&Device::enrolled_as(&self.database, enrolment)?)
+        self.unban(&KnownDevice::enrolled_as(&self.database, enrolment)?)
     }
 
-    fn unban(&mut self, device: &Device) -> Result<u64> {
+    fn unban(&mut self, device: &KnownDevice) -> Result<u64> {
         if !device.is_banned {
             return Err(Refusal::NotBanned.into());
         }
@@ -92,7 +95,7 @@ impl StoredRa {
         Ok(device.requests(&self.database)?.len() as u64)
     }
 
-    fn ban_and_list(&mut self, device: &Device, traced: Option<Id>) -> Result<BannedDevice> {
+    fn ban_and_list(&mut self, device: &KnownDevice, traced: Option<Id>) -> Result<BannedDevice> {
         let keys = self.keys()?;
         let time = self.host.now();
         let transaction = savepoint(&mut self.database)?;

@@ -1,13 +1,13 @@
 //! Which requests are one device's: those that marks tie together, however indirectly.
 //!
-//! [`Device::find`] is the only definition of that. Each request stores its answer, so that no
+//! [`KnownDevice::find`] is the only definition of that. Each request stores its answer, so that no
 //! question about a device costs more for the requests that it made before.
 
 use std::collections::BTreeSet;
 
 use rusqlite::{Connection, OptionalExtension};
 
-use super::marks::{self, Kind, Mark};
+use super::marks::{self, Mark, MarkKind};
 use super::tickets::Tickets;
 use super::{Closure, Entry, holdings, policy, stops};
 use crate::store::Result;
@@ -19,7 +19,7 @@ use crate::{Certificate, Id, Refusal, Time, Validity};
 pub(super) const NO_DEVICE: i64 = 0;
 
 /// The device that some marks belong to.
-pub struct Device {
+pub struct KnownDevice {
     /// The devices on record that the marks tie together: none for a new one, and usually one.
     pub(super) on_record: BTreeSet<i64>,
     pub is_banned: bool,
@@ -31,7 +31,7 @@ const BEARERS: &str = "SELECT device FROM marks CROSS JOIN requests ON number = 
     WHERE mark = ?1 AND kind = ?2 AND device != 0";
 
 /// The device that owns a key or a subject. All requests that bear one are that device's.
-fn owner(database: &Connection, hash: [u8; 32], kind: Kind) -> Result<Option<i64>> {
+fn owner(database: &Connection, hash: [u8; 32], kind: MarkKind) -> Result<Option<i64>> {
     let mut query = database.prepare_cached(BEARERS)?;
     Ok(query.query_row((hash, kind as u8), |row| row.get(0)).optional()?)
 }
@@ -39,11 +39,11 @@ fn owner(database: &Connection, hash: [u8; 32], kind: Kind) -> Result<Option<i64
 /// The devices whose enrolment has this key above it.
 fn devices_below(database: &Connection, key: [u8; 32]) -> Result<Vec<i64>> {
     let mut query = database.prepare_cached(BEARERS)?;
-    let devices = query.query_map((key, Kind::Issuer as u8), |row| row.get(0))?;
+    let devices = query.query_map((key, MarkKind::Issuer as u8), |row| row.get(0))?;
     Ok(devices.collect::<rusqlite::Result<_>>()?)
 }
 
-impl Device {
+impl KnownDevice {
     /// Follows each mark to the device on record that it ties its bearer to.
     pub fn find(database: &Connection, marks: &[Mark]) -> Result<Self> {
         let unique_subjects = policy::unique_subjects(database)?;
@@ -53,11 +53,11 @@ impl Device {
         for mark in marks.iter().filter(|mark| mark.kind.identifies(unique_subjects)) {
             is_banned |= mark_is_banned.exists([mark.hash])?;
             // A key above an enrolment ties only if it is some device's own.
-            let owned_as = if mark.kind == Kind::Issuer { Kind::Key } else { mark.kind };
+            let owned_as = if mark.kind == MarkKind::Issuer { MarkKind::Key } else { mark.kind };
             match owner(database, mark.hash, owned_as)? {
                 Some(device) => drop(on_record.insert(device)),
                 // Whoever has this key could have signed every enrolment below it.
-                None if mark.kind == Kind::Key => {
+                None if mark.kind == MarkKind::Key => {
                     on_record.extend(devices_below(database, mark.hash)?);
                 }
                 None => {}
@@ -171,7 +171,7 @@ impl Device {
         }
         groups.push(self.marks.clone());
         for group in &mut groups {
-            group.retain(|mark| matches!(mark.kind, Kind::Key | Kind::Subject));
+            group.retain(|mark| matches!(mark.kind, MarkKind::Key | MarkKind::Subject));
         }
         Ok(groups)
     }
@@ -282,7 +282,8 @@ pub fn regroup(database: &Connection) -> Result<()> {
     let requests: Vec<i64> =
         query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
     for request in requests {
-        Device::find(database, &marks::stored(database, request)?)?.attach(database, request)?;
+        KnownDevice::find(database, &marks::stored(database, request)?)?
+            .attach(database, request)?;
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ use crate::{Certificate, PublicKey, Serial};
 
 /// The numbers are those in the database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Kind {
+pub enum MarkKind {
     /// The fingerprint of a caterpillar or enrolment key that signed the request.
     Key = 0,
     /// The fingerprint of a key above the enrolment certificate on its verified path. It ties
@@ -24,7 +24,7 @@ pub enum Kind {
     Serial = 3,
 }
 
-impl Kind {
+impl MarkKind {
     /// Whether a mark of this kind can tie requests together, and a ban on it counts.
     pub(super) fn identifies(self, unique_subjects: bool) -> bool {
         match self {
@@ -38,17 +38,17 @@ impl Kind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Mark {
     pub hash: [u8; 32],
-    pub kind: Kind,
+    pub kind: MarkKind,
 }
 
 impl Mark {
     /// From the columns `mark` and `kind`.
     pub(super) fn from_row(row: &rusqlite::Row<'_>) -> rusqlite::Result<Self> {
         let kind = match row.get(1)? {
-            0 => Kind::Key,
-            1 => Kind::Issuer,
-            2 => Kind::Subject,
-            3 => Kind::Serial,
+            0 => MarkKind::Key,
+            1 => MarkKind::Issuer,
+            2 => MarkKind::Subject,
+            3 => MarkKind::Serial,
             other => return Err(rusqlite::Error::IntegralValueOutOfRange(1, other)),
         };
         Ok(Self { hash: row.get(0)?, kind })
@@ -57,7 +57,7 @@ impl Mark {
 
 /// A key's mark is the fingerprint of its one usual encoding. Schema 1 kept the fingerprint of
 /// whichever came, so the others are marks too where the records have them.
-pub(super) fn of_key(database: &Connection, key: &PublicKey, kind: Kind) -> Result<Vec<Mark>> {
+pub(super) fn of_key(database: &Connection, key: &PublicKey, kind: MarkKind) -> Result<Vec<Mark>> {
     let mut known = database.prepare_cached(
         "SELECT 1 FROM marks WHERE mark = ?1 UNION ALL SELECT 1 FROM banned WHERE mark = ?1",
     )?;
@@ -71,21 +71,21 @@ pub(super) fn of_key(database: &Connection, key: &PublicKey, kind: Kind) -> Resu
 }
 
 pub(super) fn of_request(database: &Connection, request: &Request) -> Result<Vec<Mark>> {
-    let mut marks = of_key(database, request.order.caterpillar_key(), Kind::Key)?;
+    let mut marks = of_key(database, request.order.caterpillar_key(), MarkKind::Key)?;
     if let Some(leaf) = &request.enrolment {
-        marks.extend(of_key(database, leaf.public_key()?, Kind::Key)?);
+        marks.extend(of_key(database, leaf.public_key()?, MarkKind::Key)?);
     }
     marks.extend(request.enrolment_path.first().and_then(of_subject));
     let below_anchor = request.enrolment_path.iter().rev().skip(1);
     marks.extend(below_anchor.map(|one| of_serial(&one.issuer().key(), one.serial())));
     for issuer in request.enrolment_path.iter().skip(1) {
-        marks.extend(of_key(database, issuer.public_key()?, Kind::Issuer)?);
+        marks.extend(of_key(database, issuer.public_key()?, MarkKind::Issuer)?);
     }
     Ok(marks)
 }
 
 pub(super) fn of_enrolment(database: &Connection, enrolment: &Certificate) -> Result<Vec<Mark>> {
-    let mut marks = of_key(database, enrolment.public_key()?, Kind::Key)?;
+    let mut marks = of_key(database, enrolment.public_key()?, MarkKind::Key)?;
     marks.extend(of_subject(enrolment));
     Ok(marks)
 }
@@ -95,13 +95,13 @@ fn of_subject(certificate: &Certificate) -> Option<Mark> {
     let names = [certificate.issuer().key(), certificate.subject().key()];
     let hash = Sha256::new().chain_update("subject").chain_update(names.as_flattened()).finalize();
     (!certificate.subject().rdns().is_empty())
-        .then(|| Mark { hash: hash.into(), kind: Kind::Subject })
+        .then(|| Mark { hash: hash.into(), kind: MarkKind::Subject })
 }
 
 pub(super) fn of_serial(issuer: &NameKey, serial: &Serial) -> Mark {
     let hash =
         Sha256::new().chain_update("serial").chain_update(issuer).chain_update(serial.as_bytes());
-    Mark { hash: hash.finalize().into(), kind: Kind::Serial }
+    Mark { hash: hash.finalize().into(), kind: MarkKind::Serial }
 }
 
 pub fn stored(database: &Connection, request: i64) -> Result<Vec<Mark>> {

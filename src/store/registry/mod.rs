@@ -16,7 +16,7 @@ pub use policy::AdmissionPolicy;
 use rusqlite::{Connection, OptionalExtension, Row};
 use zeroize::Zeroizing;
 
-use self::devices::{Device, NO_DEVICE};
+use self::devices::{KnownDevice, NO_DEVICE};
 use self::stops::Listing;
 use super::Result;
 use crate::roles::Request;
@@ -176,7 +176,7 @@ pub fn admit(
     time: Time,
 ) -> Result<Admitted> {
     let marks = marks::of_request(database, request)?;
-    let device = Device::find(database, &marks)?;
+    let device = KnownDevice::find(database, &marks)?;
     if device.is_banned {
         return Err(Refusal::Banned.into());
     }

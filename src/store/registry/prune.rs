@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use rusqlite::Connection;
 
-use super::marks::Kind;
+use super::marks::MarkKind;
 use super::{Entry, holdings};
 use crate::Time;
 use crate::store::Result;
@@ -53,7 +53,11 @@ pub fn forget_expired(database: &Connection, before: Time, most: u64) -> Result<
             Some(heir) => {
                 let inherit =
                     "UPDATE OR IGNORE marks SET request = ? WHERE request = ? AND kind != ?";
-                database.prepare_cached(inherit)?.execute((heir, number, Kind::Serial as u8))?;
+                database.prepare_cached(inherit)?.execute((
+                    heir,
+                    number,
+                    MarkKind::Serial as u8,
+                ))?;
             }
             // Its marks stay together, so that one of them can lift the ban on all.
             None if is_banned => {

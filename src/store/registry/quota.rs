@@ -2,7 +2,7 @@
 
 use rusqlite::Connection;
 
-use super::devices::Device;
+use super::devices::KnownDevice;
 use super::holdings;
 use crate::roles::chain;
 use crate::store::Result;
@@ -29,7 +29,7 @@ pub fn check_any_period_fits(schedule: Schedule, ca: &Authority, time: Time) -> 
 /// Refuses a schedule that would take a device past [`limits::DEVICE_CERTIFICATES`].
 pub fn check_unexpired(
     database: &Connection,
-    device: &Device,
+    device: &KnownDevice,
     new: Schedule,
     time: Time,
 ) -> Result<()> {
@@ -58,7 +58,7 @@ pub fn check_unexpired(
 /// Refuses a schedule with which a device would hold more than `allowed` certificates at some time.
 pub fn check_at_once(
     database: &Connection,
-    device: &Device,
+    device: &KnownDevice,
     new: Schedule,
     allowed: u32,
 ) -> Result<()> {
@@ -77,7 +77,7 @@ pub fn check_at_once(
 /// The earliest start, from the schedule's own, at which all of it would be within `allowed`.
 pub fn first_fit(
     database: &Connection,
-    device: &Device,
+    device: &KnownDevice,
     new: Schedule,
     allowed: u32,
 ) -> Result<Option<Time>> {

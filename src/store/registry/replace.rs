@@ -2,8 +2,8 @@
 
 use rusqlite::Connection;
 
-use super::devices::Device;
-use super::marks::{self, Kind};
+use super::devices::KnownDevice;
+use super::marks::{self, MarkKind};
 use super::stops::Listing;
 use super::{Closure, portions};
 use crate::Order;
@@ -13,12 +13,12 @@ use crate::store::Result;
 /// Closes the requests that `order` replaces. Gives the first of its periods that the device has no items for.
 ///
 /// It replaces those for another caterpillar key, and those that ask the same for the same time.
-pub fn take_over(database: &Connection, device: &Device, order: &Order) -> Result<u32> {
+pub fn take_over(database: &Connection, device: &KnownDevice, order: &Order) -> Result<u32> {
     let schedule = order.schedule();
     let start = schedule.start.unix();
     let end = schedule.start_of(schedule.periods);
     let terms = terms_hash(order)?;
-    let own_key = marks::of_key(database, order.caterpillar_key(), Kind::Key)?;
+    let own_key = marks::of_key(database, order.caterpillar_key(), MarkKind::Key)?;
     let mut has_items_until = start;
     for earlier in device.requests(database)? {
         let earlier_end = earlier.schedule.start_of(earlier.schedule.periods);

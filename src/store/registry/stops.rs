@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rusqlite::Connection;
 
-use super::marks::{self, Kind, Mark};
+use super::marks::{self, Mark, MarkKind};
 use super::{AdmissionPolicy, holdings};
 use crate::store::Result;
 use crate::{Certificate, Crl, RevocationReason};
@@ -88,7 +88,7 @@ pub fn add(database: &Connection, mark: [u8; 32]) -> Result<bool> {
 /// Whether a certificate among these marks was ever revoked by an enrolment CRL.
 pub(super) fn any_stopped(database: &Connection, marks: &[Mark]) -> Result<bool> {
     let mut query = database.prepare_cached("SELECT 1 FROM stops WHERE mark = ?")?;
-    for mark in marks.iter().filter(|mark| mark.kind == Kind::Serial) {
+    for mark in marks.iter().filter(|mark| mark.kind == MarkKind::Serial) {
         if query.exists([mark.hash])? {
             return Ok(true);
         }

@@ -3,7 +3,7 @@
 use rusqlite::Connection;
 use zeroize::Zeroizing;
 
-use super::marks::{self, Kind, Mark};
+use super::marks::{self, Mark, MarkKind};
 use super::{SCHEMA, devices, insert};
 use crate::store::Result;
 use crate::{Order, Time};
@@ -82,10 +82,12 @@ fn copy_requests(database: &Connection) -> Result<()> {
         let subject = row.get::<_, Option<String>>(3)?.zip(Some(row.get(4)?));
         let request = insert(database, &order, subject, Time::from_unix(row.get(1)?)?)?;
         let caterpillar = order.caterpillar_key();
-        let mut marks = marks::of_key(database, caterpillar, Kind::Key)?;
+        let mut marks = marks::of_key(database, caterpillar, MarkKind::Key)?;
         // These are the forms that bans name. Of the enrolment key there is no more than this.
         let as_they_came = [Some(caterpillar.fingerprint()), row.get(2)?];
-        marks.extend(as_they_came.into_iter().flatten().map(|hash| Mark { hash, kind: Kind::Key }));
+        marks.extend(
+            as_they_came.into_iter().flatten().map(|hash| Mark { hash, kind: MarkKind::Key }),
+        );
         marks::store(database, request, &marks)?;
     }
     Ok(())

@@ -22,7 +22,7 @@ pub enum Outcome {
     Denied(String),
 }
 
-pub struct Answer {
+pub struct Decision {
     pub item: Option<ItemKey>,
     pub outcome: Outcome,
     pub message: Message,
@@ -31,9 +31,9 @@ pub struct Answer {
 /// The answers to one message.
 #[allow(clippy::large_enum_variant, reason = "a window holds few of them")]
 pub enum Answers {
-    Single(Answer),
+    Single(Decision),
     /// For the pack of the RA with this fingerprint.
-    Pack([u8; 32], Vec<Answer>),
+    Pack([u8; 32], Vec<Decision>),
 }
 
 /// What the threads share during one call. It writes nothing.
@@ -105,7 +105,7 @@ impl<'a> Worker<'a> {
         Ok(Answers::Pack(pack.ra, answers.collect::<Result<_>>()?))
     }
 
-    pub fn answer(&self, item: crate::Result<Item>) -> Result<Answer> {
+    pub fn answer(&self, item: crate::Result<Item>) -> Result<Decision> {
         let item = match item {
             Ok(item) => item,
             Err(error) => return self.deny(None, error),
@@ -126,7 +126,7 @@ impl<'a> Worker<'a> {
         Ok(record.map_or(Standing::New, Standing::Issued))
     }
 
-    fn decide(&self, item: &Item, standing: Standing) -> Result<Answer> {
+    fn decide(&self, item: &Item, standing: Standing) -> Result<Decision> {
         warn(self.host, [item.suite().warning(), item.mode().warning()].into_iter().flatten());
         warn(self.host, self.authority.public().sealing_warning(&item.suite()));
         let rng = &mut rand::rng();
@@ -141,20 +141,20 @@ impl<'a> Worker<'a> {
         };
         let key = Some(ItemKey::of(item));
         match result {
-            Ok((outcome, message)) => Ok(Answer { item: key, outcome, message }),
+            Ok((outcome, message)) => Ok(Decision { item: key, outcome, message }),
             Err(error @ Error::Signer(_)) => Err(error.into()),
-            Err(error) => Ok(Answer { item: key, ..self.deny(Some(item.id()), error)? }),
+            Err(error) => Ok(Decision { item: key, ..self.deny(Some(item.id()), error)? }),
         }
     }
 
-    pub fn deny(&self, item: Option<Id>, error: Error) -> Result<Answer> {
+    pub fn deny(&self, item: Option<Id>, error: Error) -> Result<Decision> {
         let reason = error.to_string();
         let message = self.authority.deny(item, &reason, &mut rand::rng())?;
         let outcome = match error {
             Error::Refused(refusal) if matches!(*refusal, Refusal::Past { .. }) => Outcome::Expired,
             _ => Outcome::Denied(reason),
         };
-        Ok(Answer { item: None, outcome, message })
+        Ok(Decision { item: None, outcome, message })
     }
 }
 

@@ -6,7 +6,7 @@ use rusqlite::Connection;
 
 use super::IssueReport;
 use super::unindexed::MOST_UNINDEXED;
-use super::worker::{Answer, Answers, Outcome, Worker};
+use super::worker::{Answers, Decision, Outcome, Worker};
 use crate::store::batch::Refusals;
 use crate::store::ca::ledger::{self, ItemKey};
 use crate::store::{Result, database};
@@ -91,7 +91,8 @@ impl<'a> Writer<'a> {
         match answers {
             Answers::Single(answer) => Ok(answer.message),
             Answers::Pack(ra, answers) => {
-                let messages: Vec<_> = answers.into_iter().map(|one: Answer| one.message).collect();
+                let messages: Vec<_> =
+                    answers.into_iter().map(|one: Decision| one.message).collect();
                 Ok(self.worker.authority.pack_answers(&ra, &messages, &mut rand::rng())?)
             }
         }
