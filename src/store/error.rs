@@ -92,7 +92,7 @@ pub enum Error {
     },
     /// Something would replace a filter that the CA signed and has no record of.
     #[error(
-        "this CA signed filter {number} and has no record of it, as after a restore; it refuses {unrevoked} of the certificates on record as unrevoked, and may refuse some that are not on record"
+        "this CA signed filter {number} and has no record of it, as after a restore; it refuses {unrevoked} of the certificates on record as unrevoked, and has {lost} revocations more than the records"
     )]
     #[non_exhaustive]
     NewerFilter {
@@ -100,6 +100,8 @@ pub enum Error {
         number: u64,
         /// The unexpired certificates on record that it refuses, and that are not revoked.
         unrevoked: u64,
+        /// How many more revocations it has than the records, which may lack the certificates too.
+        lost: u64,
     },
 }
 

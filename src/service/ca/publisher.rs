@@ -186,7 +186,9 @@ impl Publisher {
     fn supersede_forgotten_filter(&self, ca: &mut StoredCa) -> store::Result<()> {
         let Some(old) = content::<Filter>(&self.filter_file)? else { return Ok(()) };
         match ca.check_supersedes_filter(&old) {
-            Err(store::Error::NewerFilter { unrevoked: 0, .. }) => ca.supersede_filter(&old),
+            Err(store::Error::NewerFilter { unrevoked: 0, lost: 0, .. }) => {
+                ca.supersede_filter(&old)
+            }
             checked => checked,
         }
     }

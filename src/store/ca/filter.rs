@@ -191,7 +191,11 @@ impl StoredCa {
         for serial in refused {
             unrevoked += u64::from(!revoked.exists([serial.as_bytes()])?);
         }
-        Err(Error::NewerFilter { number: old.number(), unrevoked })
+        let mut on_record = 0;
+        Unexpired { database: &self.database, time: old.this_update() }
+            .revoked(&mut |_| on_record += 1)?;
+        let lost = old.revoked().saturating_sub(on_record);
+        Err(Error::NewerFilter { number: old.number(), unrevoked, lost })
     }
 
     /// Numbers later filters above `old`, if that is this CA's. What only `old` revoked is lost.

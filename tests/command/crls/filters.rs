@@ -100,7 +100,11 @@ fn a_restored_ca_keeps_the_filter_that_it_forgot_and_then_refuses_merged_entries
     fleet.at("2100-01-06");
     for command in [PUBLISH, "ca crl ca --out ca.crl"] {
         let refusal = fleet.run(&format!("{command} --force --json")).exits(1);
-        assert_eq!(refusal.says("refuses 2 of").says("--supersede").json()["code"], "newer-filter");
+        assert_eq!(
+            refusal.says("refuses 2 of").says("has 4 revocations more").says("--supersede").json()
+                ["code"],
+            "newer-filter"
+        );
     }
     fleet.run("ca filter ca --out full.crl --force").exits(1).says("merge-crl");
     fleet.ok("ca merge-crl ca full.crl");

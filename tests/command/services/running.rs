@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use super::daemon::wait_until;
 use super::http;
-use super::served::{DAY, FIRST_SUPPLY, Served, fleet_of};
+use super::served::{DAY, FIRST_SUPPLY, PER_PERIOD, Served, fleet_of};
 use crate::support::{contains, flipped};
 
 fn crl(served: &Served) -> Crl {
@@ -153,6 +153,25 @@ fn a_restored_ca_keeps_what_its_last_crl_revoked() {
     served.ca.becomes_healthy();
     assert!(served.ca.log().contains("took in a CRL"));
     assert_eq!(crl(&served).entries().len(), 1);
+}
+
+#[test]
+fn a_restored_ca_keeps_a_filter_that_revoked_certificates_which_it_has_forgotten() {
+    let mut served = Served::new(1);
+    served.ok("ca backup ca --out restored");
+    served.assert_supplied_once(1, FIRST_SUPPLY);
+    served.ok("ra revoke-device ra --enrolment-cert vin-0.pem --out list.pem");
+    served.ok("ca revoke-items ca list.pem --untraced");
+    let has_all = |filter: Filter| filter.revoked() == FIRST_SUPPLY as u64;
+    wait_until("the filter has them", || filter_at_ra(&served).is_some_and(has_all));
+    // The last week is beyond the CRL's horizon.
+    assert_eq!(crl(&served).entries().len(), FIRST_SUPPLY - PER_PERIOD);
+    served.terminate_ca();
+    let filter = served.read("ca/ca.filter");
+    served.sh("cp ca/ca.crl ca/ca.filter restored; rm -R ca; mv restored ca").exits(0);
+    served.restart_ca("");
+    served.ca.becomes_unhealthy("has 2 revocations more than the records");
+    assert_eq!(served.read("ca/ca.filter"), filter);
 }
 
 #[test]
