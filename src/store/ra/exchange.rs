@@ -15,8 +15,12 @@ use crate::store::registry::portions::{self, Portion};
 use crate::store::{Error, Result, database};
 use crate::{Id, Message};
 
-/// In a batch's folder, once all its deliveries are.
+/// In a batch's folder, once all its deliveries are. If the CA denied most of the batch, it holds
+/// the time of that, in Unix seconds.
 const COMPLETE: &str = "complete";
+/// A batch that was mostly denied goes again after this long: the CA's clock or policy was at fault.
+/// A few denials do not count, or one device could have every batch sent over and over.
+const RETRY_SECONDS: u64 = 3600;
 
 /// What one [exchange](StoredRa::exchange) did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,7 +42,8 @@ impl StoredRa {
     ///
     /// `ask_ca` gives the CA's [answer](crate::store::StoredCa::answer_pack) to one pack. Its first
     /// error ends the call, and the next call carries on. Devices then [`fetch`](Self::fetch). A batch
-    /// whose folder in `outbox` is gone, as after a restore, is sent again.
+    /// whose folder in `outbox` is gone, as after a restore, is sent again. So, once an hour, is one
+    /// of which the CA denied most.
     pub fn exchange<E: From<Error> + Send>(
         &mut self,
         mut ask_ca: impl FnMut(&Message) -> Result<Message, E> + Send,
@@ -49,8 +54,7 @@ impl StoredRa {
         let (mut due, losses) = self.next_choice(&keys.policy, keys.authority.ca())?;
         let mut report = ExchangeReport::default();
         for batch in self.batches()? {
-            let is_undelivered = losses.unexpired.contains(&batch.id)
-                && !self.own_outbox(batch.id).join(COMPLETE).exists();
+            let is_undelivered = losses.unexpired.contains(&batch.id) && !self.is_settled(batch.id);
             if !batch.written || is_undelivered || losses.unanswered.contains(&batch.id) {
                 let left =
                     Choice::new(portions::of_batch(&self.database, batch.id)?, self.host.now());
@@ -102,12 +106,35 @@ impl StoredRa {
         let folder = self.own_outbox(batch);
         let options = RouteOptions { force: true, unsealed: false };
         self.fill_outbox(batch, &mut answers, &folder, options)?;
-        file::write(&folder.join(COMPLETE), b"", Access::Public, true)?;
+        let items: u64 = sent.iter().map(|portion| portion.numbers().len() as u64).sum();
+        let is_mostly_denied = refusals.count > items / 2;
+        let note = if is_mostly_denied { host.now().unix().to_string() } else { String::new() };
+        file::write(&folder.join(COMPLETE), note.as_bytes(), Access::Public, true)?;
         let routed = self.record_outcomes(batch, &answers, Vec::new(), refusals.count)?;
         report.batches += 1;
-        report.items += sent.iter().map(|portion| portion.numbers().len() as u64).sum::<u64>();
+        report.items += items;
         report.refused += routed.refused;
         report.unanswered += routed.unanswered;
+        Ok(())
+    }
+
+    /// Whether a batch's deliveries are in the outbox, and it is not time to ask for better ones.
+    fn is_settled(&self, batch: Id) -> bool {
+        let Ok(note) = std::fs::read_to_string(self.own_outbox(batch).join(COMPLETE)) else {
+            return false;
+        };
+        match note.parse::<i64>() {
+            Ok(denied_at) => denied_at.abs_diff(self.host.now().unix()) < RETRY_SECONDS,
+            Err(_) => true,
+        }
+    }
+
+    /// Has the next exchange send a batch again, if an earlier one has delivered it.
+    pub(super) fn unsettle(&self, batch: Id) -> Result<()> {
+        let note = self.own_outbox(batch).join(COMPLETE);
+        if note.exists() {
+            std::fs::remove_file(&note).map_err(unwritable(&note))?;
+        }
         Ok(())
     }
 

@@ -137,6 +137,8 @@ impl StoredRa {
                 return Err(self.directory.error(cause));
             }
         }
+        // These answers go elsewhere, and may be better than those that devices can fetch.
+        self.unsettle(batch)?;
         Ok((batch, answers, refused))
     }
 

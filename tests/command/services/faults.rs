@@ -135,6 +135,34 @@ fn a_clock_that_jumps_prunes_nothing_and_fails_the_health_check() {
     }
 }
 
+/// A fleet whose CA has denied the one batch, as it would under a wrong clock or policy.
+fn denied() -> Served {
+    let served = Served::new(1);
+    served.run(&format!("{} --permission 99", served.sync_line(0))).exits(0);
+    served.ra.becomes_unhealthy("denied-items");
+    served.sync(0).exits(1);
+    served.ok("ca policy ca --permit 99");
+    served
+}
+
+#[test]
+fn a_batch_that_the_ca_denied_goes_again_an_hour_later() {
+    let served = denied();
+    served.ra.next_round();
+    assert_eq!(served.issued(), 0);
+    served.set_clock(3600);
+    served.assert_supplied_once(1, FIRST_SUPPLY);
+}
+
+#[test]
+fn answers_that_are_routed_by_hand_reach_the_devices_of_a_service() {
+    let served = denied();
+    served.ok("ra batch ra --again $(ls ra/outbox) --out items.der");
+    served.ok("ca issue ca items.der --out answers.der");
+    served.ok("ra route ra answers.der --out elsewhere");
+    served.assert_supplied_once(1, FIRST_SUPPLY);
+}
+
 #[test]
 fn a_full_disk_at_either_service_loses_nothing() {
     const CARS: usize = 6;
