@@ -2,7 +2,7 @@
 
 use sha2::{Digest, Sha256};
 
-use super::cover::OwnRequest;
+use super::cover::{OwnRequest, USUAL_LEAD};
 use super::notes::notes_file;
 use super::receipts::receipts_file;
 use super::{
@@ -36,7 +36,7 @@ pub struct SyncReport {
     pub accepted: u64,
     /// Deliveries that gave none. The host has [heard](crate::store::Event::Refused) of each.
     pub refused: u64,
-    /// Certificates that are due, and that the RA does not have.
+    /// Certificates that are due, begin within a week, and that the RA does not have.
     pub missing: u64,
     /// Why the device could not ask for more.
     pub declined: Option<Declined>,
@@ -225,6 +225,9 @@ impl StoredDevice {
     fn overdue(&self, order: &Order) -> Result<u64> {
         let receipts = self.receipts(order.id(), order.schedule());
         let mut missing = self.missing(order.id())?;
+        // A round under a fast clock delivers a far period, and those before it are not late for that.
+        let now = self.host.now();
+        missing.retain(|gap| notice::is_within(USUAL_LEAD, gap.validity.not_before, now));
         // A new request has until the end of its first period to get into a batch.
         if !receipts.has_any() {
             missing.retain(|gap| gap.numbers.first().copied() != receipts.first_lacking(0));

@@ -135,6 +135,16 @@ fn a_clock_that_jumps_prunes_nothing_and_fails_the_health_check() {
     }
 }
 
+#[test]
+fn a_far_period_from_a_fast_clock_leaves_no_sync_failing() {
+    let served = Served::new(1);
+    served.assert_supplied_once(1, FIRST_SUPPLY);
+    served.set_clock(52 * WEEK);
+    wait_until("the far weeks are issued", || served.issued() == 2 * FIRST_SUPPLY as u64);
+    served.set_clock(0);
+    served.sync_until(0, 2 * FIRST_SUPPLY);
+}
+
 /// A fleet whose CA has denied the one batch, as it would under a wrong clock or policy.
 fn denied() -> Served {
     let served = Served::new(1);
