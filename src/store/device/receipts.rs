@@ -1,5 +1,7 @@
 //! Which of a request's certificates have come, and which should have.
 
+use std::ops::Range;
+
 use super::{StoredDevice, pending_file};
 use crate::roles::PendingRequest;
 use crate::store::Result;
@@ -39,6 +41,17 @@ fn is_lacking(state: u8) -> bool {
 impl Receipts {
     pub(super) fn hold(&mut self, number: u32) {
         self.0[number as usize] = HELD;
+    }
+
+    pub(super) fn holds_any_of(&self, mut numbers: Range<u32>) -> bool {
+        numbers.any(|number| self.0[number as usize] == HELD)
+    }
+
+    /// Notes that what had come is to come again.
+    pub(super) fn forget_held(&mut self) {
+        for state in self.0.iter_mut().filter(|state| **state == HELD) {
+            *state = DUE;
+        }
     }
 
     /// How many periods there are up to the last that has brought a certificate, or is skipped.

@@ -72,8 +72,12 @@ impl StoredDevice {
             return Ok(report);
         }
         let mut requests = self.own_requests(now, drop)?;
+        let holds_none = self.pick(now, &[], drop)?.is_none();
         for request in &mut requests {
             if is_worth_fetching(request, now) {
+                if holds_none {
+                    self.doubt_receipts(&request.order, now)?;
+                }
                 self.follow_up(request, link, &mut report)?;
             }
         }
@@ -132,6 +136,18 @@ impl StoredDevice {
         };
         if !kept.is_some_and(|bytes| Filter::load(&bytes).is_ok_and(is_newer)) {
             file::write(&path, &bytes, Access::Public, true)?;
+        }
+        Ok(())
+    }
+
+    /// If the receipts claim a certificate for now, files were lost, and all must be fetched again.
+    fn doubt_receipts(&self, order: &Order, now: Time) -> Result<()> {
+        let schedule = order.schedule();
+        let mut receipts = self.receipts(order.id(), schedule);
+        let current = schedule.numbers(schedule.over_at(now)..schedule.begun_by(now.unix()));
+        if receipts.holds_any_of(current) {
+            receipts.forget_held();
+            self.store_receipts(order.id(), &receipts)?;
         }
         Ok(())
     }

@@ -68,6 +68,18 @@ fn a_restored_device_syncs_again_and_a_lost_one_asks_anew() {
 }
 
 #[test]
+fn a_device_that_has_lost_its_keys_or_certificates_fetches_them_again() {
+    let served = Served::new(1);
+    served.assert_supplied_once(1, FIRST_SUPPLY);
+    for folder in ["keys", "certs"] {
+        served.sh(&format!("rm car-0/{folder}/*")).exits(0);
+        served.sync(0).exits(0);
+        assert_eq!(served.files(&format!("car-0/{folder}")).len(), FIRST_SUPPLY);
+        served.ok("device pick car-0");
+    }
+}
+
+#[test]
 fn the_exit_status_tells_a_refusal_from_an_outage() {
     let mut served = Served::new(1);
     let url = served.to_ra.url("http");
