@@ -42,6 +42,8 @@ pub struct SyncReport {
     pub declined: Option<Declined>,
     /// Whether the RA has stopped or holds a request, and has taken none in its place.
     pub is_stopped: bool,
+    /// Whether the device has an unrevoked certificate for now. One that is well may be waiting for it.
+    pub is_covered: bool,
 }
 
 impl SyncReport {
@@ -87,6 +89,7 @@ impl StoredDevice {
             self.ask(&terms, enrolment, link, &mut report)?;
         }
         self.prune_by_filter(now)?;
+        report.is_covered = self.pick_unrevoked(now, &[], &self.verifier()?, drop)?.is_some();
         Ok(report)
     }
 

@@ -54,7 +54,8 @@ fn a_restored_device_syncs_again_and_a_lost_one_asks_anew() {
     let lost_until = served.certificates(0).iter().map(|own| own.validity().not_after).max();
     served.sh("rm -R car-0").exits(0);
     served.ok("device init car-0 --suite p256-mlkem --ca ca/ca.pub --ra ra.pub");
-    served.sync(0).says("The RA has taken request");
+    served.sync(0).says("The RA has taken request").says("no unrevoked certificate for now");
+    served.run("device status car-0 --check").exits(1);
     served.set_clock(WEEK);
     wait_until("the new request is served", || {
         served.sync(0);

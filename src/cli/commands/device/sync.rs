@@ -70,9 +70,15 @@ impl Action for Synchronise {
         if report.is_stopped {
             note("refused: the RA has stopped serving this device; ask its operator");
         }
+        if report.is_well() && !report.is_covered {
+            note(
+                "warning: the device has no unrevoked certificate for now; see `anoncert device status`",
+            );
+        }
         let json = json!({
             "request": report.asked.map(|request| request.to_string()), "accepted": accepted, "refused": refused,
             "missing": missing, "declined": declined, "stopped": report.is_stopped, "updated": report.updated,
+            "covered": report.is_covered,
         });
         party.format.report(json, text)?;
         Ok(Verdict::of(report.is_well()))
