@@ -90,7 +90,7 @@ fn members<'a, T: Decode<'a, Error = der::Error>>(
     limit: usize,
 ) -> Result<Vec<T>> {
     let malformed = |error: der::Error| damaged(&format!("the {what} are malformed: {error}"));
-    list.tag().assert_eq(Tag::Sequence).map_err(|error| malformed(error.into()))?;
+    list.tag().assert_eq(Tag::Sequence).map_err(malformed)?;
     let mut reader = SliceReader::new(list.value()).map_err(malformed)?;
     let mut found = Vec::new();
     while !reader.is_finished() {

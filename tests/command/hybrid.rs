@@ -20,7 +20,7 @@ fn a_certificate_and_its_key_are_plain_p256_and_do_not_show_the_suite() {
 
     // The serial, the key and the two key identifiers are all that differ.
     let [hybrid, plain] = ["hybrid", "plain"].map(|folder| {
-        let pem = shell.read(&format!("{folder}/certs/0001.pem"));
+        let pem = shell.read(format!("{folder}/certs/0001.pem"));
         let mut body = at(&pem_rfc7468::decode_vec(&pem).unwrap().1, &[0]);
         for path in [&[1][..], &[6, 1], &[7, 0, 3], &[7, 0, 5]] {
             body = with(&body, path, &[5, 0]);

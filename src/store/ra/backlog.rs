@@ -173,14 +173,14 @@ impl Losses {
     }
 
     pub fn warnings(&self) -> Vec<Warning> {
-        let counts: [(u64, fn(u64) -> Warning); 4] = [
-            (self.unanswered.len() as u64, Warning::UnansweredBatches),
-            (self.denied, Warning::DeniedItems),
-            (self.lost, Warning::LostItems),
-            (self.missed, Warning::MissedItems),
+        let unanswered = self.unanswered.len() as u64;
+        let counts = [
+            (unanswered, Warning::UnansweredBatches(unanswered)),
+            (self.denied, Warning::DeniedItems(self.denied)),
+            (self.lost, Warning::LostItems(self.lost)),
+            (self.missed, Warning::MissedItems(self.missed)),
         ];
-        let present = counts.into_iter().filter(|&(count, _)| count > 0);
-        present.map(|(count, warning)| warning(count)).collect()
+        counts.into_iter().filter(|&(count, _)| count > 0).map(|(_, warning)| warning).collect()
     }
 }
 
