@@ -36,6 +36,10 @@ use crate::{Error, Oid, PublicKey, Result, Time, Validity};
 #[derive(Clone)]
 pub struct Certificate(Arc<Inner>);
 
+// It never changes, so a panic cannot leave it half done. The compiler cannot see that of its key.
+impl std::panic::UnwindSafe for Certificate {}
+impl std::panic::RefUnwindSafe for Certificate {}
+
 struct Inner {
     signed: SignedBytes,
     body: Body,
