@@ -132,7 +132,7 @@ def main(target: Path, suites: list[str]) -> None:
         use_key(world, suite)
         if suite == "p256":
             refuse_and_revoke(world)
-        for lock in world.glob("*/lock"):
+        for lock in world.glob("*/*lock"):
             lock.unlink()
 
 
