@@ -127,7 +127,9 @@ fn a_device_stays_covered_from_one_request_to_the_next_and_through_a_renewal() {
         assert!(report.is_well() && report.updated == (week == 5), "week {week}: {report:?}");
         assert_eq!(valid(&car), 2);
         asked += u32::from(report.asked.is_some());
-        assert_eq!(sync(&mut world, &mut car), SyncReport::default());
+        let mut nothing_to_do = SyncReport::default();
+        nothing_to_do.is_covered = true;
+        assert_eq!(sync(&mut world, &mut car), nothing_to_do);
         world.wait(1);
     }
     assert_eq!(asked, 2);
