@@ -1,6 +1,17 @@
-//! Where a BER value ends, X.690 §8.1. `der` refuses the tags and lengths that old encoders wrote.
+//! Where a BER value ends, X.690 §8.1.
+//!
+//! `der` refuses the tags and lengths that old encoders wrote, so asn1-rs reads them.
+
+use asn1_rs::{FromBer, Header, Length, Needed};
 
 use crate::limits;
+
+/// In the first byte of a tag, these bits say that its number follows in more bytes.
+const LONG_TAG: u8 = 0x1f;
+/// The most bytes that asn1-rs reads as one tag.
+const TAG_BYTES: usize = 6;
+/// What ends a value of indefinite length.
+const END_OF_CONTENTS: &[u8] = &[0, 0];
 
 /// The lengths of a value's parts.
 #[derive(Debug, PartialEq)]
@@ -11,71 +22,72 @@ pub(super) struct Lengths {
     pub(super) total: usize,
 }
 
+/// Why a value could not be measured.
 #[derive(Debug, PartialEq)]
 pub(super) enum Fault {
-    /// At least so many bytes.
+    /// The input is cut short, and would need at least so many bytes.
     Needs(usize),
     Malformed(&'static str),
     TooDeep,
 }
 
 impl Lengths {
-    /// Of the value that `bytes` start with, inside `depth` others of indefinite length.
+    /// Measures the value that `bytes` start with, inside `depth` others of indefinite length.
     #[inline]
     pub(super) fn of(bytes: &[u8], depth: usize) -> Result<Self, Fault> {
-        match *bytes {
-            [tag, length @ 0..0x80, ..] if tag & 0x1f != 0x1f => {
-                Self::definite(bytes, 2, length.into())
-            }
-            _ => Self::of_long_form(bytes, depth),
+        // Most values have a tag of one byte and a length of one.
+        if let [tag, length @ 0..0x80, ..] = *bytes
+            && tag & LONG_TAG != LONG_TAG
+        {
+            return Self::definite(bytes, 2, length.into());
+        }
+        Self::of_long_form(bytes, depth)
+    }
+
+    fn of_long_form(bytes: &[u8], depth: usize) -> Result<Self, Fault> {
+        let (rest, header) = Header::from_ber(bytes).map_err(|error| fault(error, bytes.len()))?;
+        let header_len = bytes.len() - rest.len();
+        match header.length() {
+            Length::Definite(content) => Self::definite(bytes, header_len, content),
+            Length::Indefinite => Self::indefinite(bytes, header_len, depth),
         }
     }
 
     fn definite(bytes: &[u8], header: usize, content: usize) -> Result<Self, Fault> {
         let total = content.saturating_add(header);
-        if total <= bytes.len() {
-            Ok(Self { header, content, total })
-        } else {
-            Err(Fault::Needs(total))
+        if total > bytes.len() {
+            return Err(Fault::Needs(total));
         }
+        Ok(Self { header, content, total })
     }
 
-    fn of_long_form(bytes: &[u8], depth: usize) -> Result<Self, Fault> {
-        const NOT_BER: Fault = Fault::Malformed("the tag or length is not BER");
-        let byte = |index: usize| bytes.get(index).copied().ok_or(Fault::Needs(bytes.len() + 1));
-        let mut tag_len = 1;
-        if byte(0)? & 0x1f == 0x1f {
-            tag_len += 1 + bytes[1..].iter().take(5).take_while(|&&digit| digit >= 0x80).count();
-        }
-        let header = tag_len + 1;
-        match byte(tag_len)? {
-            _ if tag_len > 6 => Err(NOT_BER),
-            length @ 0..0x80 => Self::definite(bytes, header, length.into()),
-            0x80 if bytes[0] & 0x20 != 0 => Self::indefinite(bytes, header, depth),
-            0x80 | 0xff => Err(NOT_BER),
-            long => {
-                let end = header + usize::from(long & 0x7f);
-                let mut digits = bytes.get(header..end).ok_or(Fault::Needs(end))?.iter();
-                let length = digits.try_fold(0usize, |sum, &digit| {
-                    Some(sum.checked_mul(256)? | usize::from(digit))
-                });
-                Self::definite(bytes, end, length.ok_or(NOT_BER)?)
-            }
-        }
-    }
-
+    /// Steps over the children itself, since `asn1_rs::Any` takes an empty `[0]` for the end.
     fn indefinite(bytes: &[u8], header: usize, depth: usize) -> Result<Self, Fault> {
         if depth == limits::NESTING {
             return Err(Fault::TooDeep);
         }
         let mut end = header;
-        while !bytes[end..].starts_with(&[0, 0]) {
-            end += match Self::of(&bytes[end..], depth + 1) {
+        while !bytes[end..].starts_with(END_OF_CONTENTS) {
+            match Self::of(&bytes[end..], depth + 1) {
+                Ok(child) => end += child.total,
                 Err(Fault::Needs(needed)) => return Err(Fault::Needs(needed.saturating_add(end))),
-                child => child?.total,
-            };
+                Err(fault) => return Err(fault),
+            }
         }
-        Ok(Self { header, content: end - header, total: end + 2 })
+        Ok(Self { header, content: end - header, total: end + END_OF_CONTENTS.len() })
+    }
+}
+
+/// What asn1-rs's error means for a header that has `found` bytes to be read from.
+fn fault(error: asn1_rs::Err<asn1_rs::Error>, found: usize) -> Fault {
+    match error {
+        asn1_rs::Err::Incomplete(Needed::Size(more)) => Fault::Needs(found + more.get()),
+        asn1_rs::Err::Incomplete(Needed::Unknown) => Fault::Needs(found + 1),
+        // It has one error for a tag that is cut short and for one that is too long.
+        asn1_rs::Err::Error(asn1_rs::Error::InvalidTag) if found <= TAG_BYTES => {
+            Fault::Needs(found + 1)
+        }
+        _ => Fault::Malformed("the tag or length is not BER"),
     }
 }
 
@@ -90,6 +102,7 @@ mod tests {
             (&[4, 0x83, 0, 0, 1, 9], 5, 1),
             (&[0x9f, 0x81, 0x00, 1, 9], 4, 1),
             (&[0x30, 0x80, 4, 2, 0, 0, 0x30, 0x80, 0, 0, 0, 0], 2, 8),
+            (&[0x30, 0x80, 0xa0, 0, 0x80, 0, 5, 0, 0, 0], 2, 6),
         ] {
             let followed = [bytes, &[5, 0]].concat();
             assert_eq!(
