@@ -1,16 +1,15 @@
 """Revocation filters, from docs/filters.md."""
 
-from datetime import UTC, datetime
 from hashlib import sha512
 from typing import Any
 
 from cryptography import x509
-from cryptography.exceptions import InvalidSignature
 
-from kit.encoding import DATA, FILTER, REFUSALS, SPEC, decode, read, require
-from kit.manifest import case_bytes
+from kit.encoding import DATA, FILTER, SPEC, message_body, read, signature_input, utc
+from kit.keys import verify
+from kit.manifest import case_bytes, folder_of, time_of
 from kit.parties import Parties
-from kit.public import signature_input, verify
+from kit.refusal import Refused, expect, require
 
 
 def column_bytes(ribbon: Any) -> int:
@@ -18,15 +17,14 @@ def column_bytes(ribbon: Any) -> int:
 
 
 def read_filter(der: bytes) -> Any:
-    frame = decode("Filter", der)
-    require(frame["type"] == FILTER, "another type")
-    content = frame["body"]["content"]
-    require(content["nextUpdate"] > content["thisUpdate"], "it does not end after it begins")
+    signed = message_body("Filter", FILTER, der)
+    content = signed["content"]
+    require(content["nextUpdate"] > content["thisUpdate"], "invalid", "it does not end after it begins")
     for part in content["parts"]:
         for ribbon in part.values():
-            require((ribbon["columns"] == 0) == (ribbon["slots"] == 0), "columns without slots, or slots without columns")
-            require(len(ribbon["bits"]) == ribbon["columns"] * column_bytes(ribbon), "a ribbon has another size")
-    return frame["body"]
+            require((ribbon["columns"] == 0) == (ribbon["slots"] == 0), "invalid", "columns without slots, or slots without columns")
+            require(len(ribbon["bits"]) == ribbon["columns"] * column_bytes(ribbon), "wrong-size", "a ribbon has another size")
+    return signed
 
 
 def refuses(content: Any, serial: int) -> bool:
@@ -54,13 +52,13 @@ def gives_status(signed: Any, parties: Parties, der: bytes) -> bool:
     urls = [name.value for point in points for name in point.full_name or []]
     try:
         verify(parties.signing_key("ca"), signature_input(FILTER, "FilterContent", content), signed["signature"])
-    except InvalidSignature:
+    except Refused:
         return False
     return bool(
         content["issuer"] == SPEC.decode("Certificate", der)["body"]["issuer"]
         and content["keyId"] in key_ids
         and root.extensions.get_extension_for_class(x509.KeyUsage).value.crl_sign
-        and content["thisUpdate"].replace(tzinfo=UTC) <= parties.time <= content["nextUpdate"].replace(tzinfo=UTC)
+        and utc(content["thisUpdate"]) <= parties.time <= utc(content["nextUpdate"])
         and (not content["scope"] or any(url in content["scope"] for url in urls))
     )
 
@@ -68,12 +66,12 @@ def gives_status(signed: Any, parties: Parties, der: bytes) -> bool:
 def filter_verdict(manifest: Any, case: Any) -> str:
     try:
         signed = read_filter(case_bytes(case))
-    except REFUSALS:
+    except Refused:
         return "damaged"
     if "serials" in case:
         refused = [serial for serial in range(1, case["serials"]["issued"] + 1) if refuses(signed["content"], serial)]
-        require(refused == list(range(1, case["serials"]["revoked"] + 1)), "the filter is not exact")
-    parties = Parties(DATA / manifest["suites"][case["suite"]], datetime.fromisoformat(case.get("time", manifest["time"])))
+        expect(refused == list(range(1, case["serials"]["revoked"] + 1)), "the filter is not exact")
+    parties = Parties(folder_of(manifest, case), time_of(manifest, case))
     der = read(DATA / case["certificate"])
     if not gives_status(signed, parties, der):
         return "no-status"
@@ -84,5 +82,5 @@ def run_filters(manifest: Any) -> int:
     for case in manifest["filters"]:
         expected = case.get("code", "valid")
         found = filter_verdict(manifest, case)
-        require(found == (expected if expected in ("valid", "revoked", "no-status") else "damaged"), f"filter ({case['reason']}): {found}")
+        expect(found == (expected if expected in ("valid", "revoked", "no-status") else "damaged"), f"filter ({case['reason']}): {found}")
     return len(manifest["filters"])

@@ -9,14 +9,17 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.ciphers import aead
 from cryptography.hazmat.primitives.kdf.hkdf import HKDFExpand
 
-from kit.encoding import HYBRID, spki
-from kit.envelope import context
-from kit.mlkem import KEM_RHO, Sealing
-from kit.p256 import P256, P256_ORDER, curve_point
-from kit.stream import stream
+from kit.encoding import ARC, decode, key_bytes, require_no_parameters, spki
+from kit.envelope import Cipher, context, open_with_cipher
+from kit.mlkem import KEM_RHO, Sealing, check_public_part, secret_part
+from kit.p256 import P256, P256_ORDER, curve_point, public_der
+from kit.refusal import require
+from kit.stream import Stream
+
+ID = f"{ARC}.1.5"
 
 
-def hybrid_cipher(lattice_secret: bytes, agreed: bytes, sender: bytes, recipient: bytes, kind: str) -> tuple[aead.AESGCM, bytes]:
+def hybrid_cipher(lattice_secret: bytes, agreed: bytes, sender: bytes, recipient: bytes, kind: str) -> Cipher:
     """The combiner of MLKEM768-P256, and the key schedule of RFC 9180 §5.1. pyca's HPKE lacks this KEM."""
     shared = sha3_256(lattice_secret + agreed + sender + recipient + b"MLKEM768-P256").digest()
     prefix = b"HPKE-v1HPKE" + bytes.fromhex("0050 0001 0002")
@@ -29,23 +32,39 @@ def hybrid_cipher(lattice_secret: bytes, agreed: bytes, sender: bytes, recipient
     return aead.AESGCM(expand(b"key", 32)), expand(b"base_nonce", 12)
 
 
+def final_form(info: Any) -> bytes:
+    require_no_parameters(info)
+    key = key_bytes(info, 1249)
+    check_public_part(key[:1152])
+    require(key[1152:1184] == KEM_RHO, "invalid", "another matrix")
+    return public_der(curve_point(key[1184:]))
+
+
 class Hybrid:
     def __init__(self, signing: P256, sealing: Sealing) -> None:
         self.signing = signing
         self.sealing = sealing
 
     def public(self) -> bytes:
-        return spki(HYBRID, self.sealing.t_hat + KEM_RHO + self.signing.point())
+        return spki(ID, self.sealing.t_hat + KEM_RHO + self.signing.point())
 
     def final(self) -> bytes:
         return self.signing.public()
 
-    def expand(self, seed: bytes, index: int) -> "Hybrid":
-        drawn = stream(seed, index, 5)
-        return Hybrid(P256((self.signing.scalar + int.from_bytes(drawn[:48])) % P256_ORDER), self.sealing.expand(drawn[48:80]))
+    def signing_secret(self) -> object:
+        return self.signing.signing_secret()
+
+    def expand(self, seed: Any, index: int) -> "Hybrid":
+        stream = Stream(seed, index)
+        scalar = (self.signing.scalar + int.from_bytes(stream.take(48))) % P256_ORDER
+        return Hybrid(P256(scalar), self.sealing.expand(stream.take(32)))
 
     def open(self, envelope: Any, kind: str) -> bytes:
         ciphertext, sender = envelope["encapsulation"][:1088], envelope["encapsulation"][1088:]
         agreed = self.signing.key.exchange(ec.ECDH(), curve_point(sender))
-        key, nonce = hybrid_cipher(self.sealing.decapsulate(ciphertext), agreed, sender, self.signing.point(), kind)
-        return key.decrypt(nonce, envelope["ciphertext"], None)
+        return open_with_cipher(hybrid_cipher(self.sealing.decapsulate(ciphertext), agreed, sender, self.signing.point(), kind), envelope)
+
+
+def private_key(info: Any) -> Hybrid:
+    halves = decode("HybridPrivateKey", info["privateKey"])
+    return Hybrid(P256(int.from_bytes(halves["signing"])), Sealing(secret_part(halves["sealing"], halves["expansions"])))

@@ -1,31 +1,88 @@
-"""Private keys of any suite."""
+"""Keys of any algorithm: each is handed to its suite's module by its identifier."""
 
-from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from typing import Any, Protocol
 
-from kit.encoding import HYBRID, LATTICE, WIDE, decode, require
-from kit.hybrid import Hybrid
-from kit.lattice import Lattice
-from kit.mlkem import Sealing, secret_part
-from kit.p256 import P256, P256_ORDER
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519, mldsa
 
-Key = P256 | Lattice | Hybrid
+from kit import hybrid, lattice, p256, xwing
+from kit.encoding import decode
+from kit.refusal import Refused, refused_as
+
+
+class Opener(Protocol):
+    """A private key that envelopes are sealed to."""
+
+    def public(self) -> bytes:
+        """The DER of its public key."""
+
+    def open(self, envelope: Any, kind: str) -> bytes:
+        """What is in the Envelope of a message with the identifier `kind`."""
+
+
+class Key(Opener, Protocol):
+    """A private key of a suite."""
+
+    def final(self) -> bytes:
+        """The DER of its public key's final form."""
+
+    def signing_secret(self) -> object:
+        """What its final form keeps, for comparing two keys."""
+
+    def expand(self, seed: Any, index: int) -> "Key":
+        """The key that an ExpansionSeed and an index lead to."""
 
 
 def private_key(der: bytes) -> Key:
     info = decode("PrivateKeyInfo", der)
-    if info["algorithm"]["algorithm"] == HYBRID:
-        halves = decode("HybridPrivateKey", info["privateKey"])
-        scalar = int.from_bytes(halves["signing"])
-        require(0 < scalar < P256_ORDER, "the scalar is out of range")
-        return Hybrid(P256(scalar), Sealing(secret_part(halves["sealing"], halves["expansions"])))
-    if info["algorithm"]["algorithm"] not in (LATTICE, WIDE):
-        key = serialization.load_der_private_key(der, None)
-        assert isinstance(key, ec.EllipticCurvePrivateKey)
-        return P256(key.private_numbers().private_value)
-    parts = {"expansions": 2, "signing": info["privateKey"], "sealing": b"\x66" * 768}
-    if info["algorithm"]["algorithm"] == LATTICE:
-        parts = decode("LatticePrivateKey", info["privateKey"])
-    signing, sealing = (secret_part(parts[half], parts["expansions"]) for half in ("signing", "sealing"))
-    require(len(signing) == 2048, "the signing secret has another size")
-    return Lattice(signing, Sealing(sealing))
+    match info["algorithm"]["algorithm"]:
+        case p256.ID:
+            return p256.private_key(der)
+        case lattice.ID:
+            return lattice.private_key(info)
+        case lattice.WIDE_ID:
+            return lattice.wide_key(info)
+        case hybrid.ID:
+            return hybrid.private_key(info)
+    raise Refused("unsupported-algorithm", "the key is of no suite")
+
+
+def sealing_key(der: bytes) -> Opener:
+    info = decode("PrivateKeyInfo", der)
+    if info["algorithm"]["algorithm"] == xwing.ID:
+        return xwing.XWing(info["privateKey"])
+    return private_key(der)
+
+
+def final_form(der: bytes) -> bytes:
+    """The final form of a suite's public key, if the key is valid."""
+    info = decode("SubjectPublicKeyInfo", der)
+    match info["algorithm"]["algorithm"]:
+        case p256.ID:
+            return p256.public_der(p256.curve_point(info["subjectPublicKey"][0]))
+        case lattice.ID:
+            return lattice.final_form(info)
+        case hybrid.ID:
+            return hybrid.final_form(info)
+    raise Refused("unsupported-algorithm", "the key is of no suite")
+
+
+def verify(key_der: bytes, message: bytes, signature: bytes, code: str = "bad-signature") -> None:
+    """Refuses, with `code`, a signature that this public key did not make."""
+    info = decode("SubjectPublicKeyInfo", key_der)
+    with refused_as(code, InvalidSignature):
+        match info["algorithm"]["algorithm"]:
+            case lattice.ID | hybrid.ID:
+                verify_standard(final_form(key_der), message, signature)
+            case _:
+                verify_standard(key_der, message, signature)
+
+
+def verify_standard(key_der: bytes, message: bytes, signature: bytes) -> None:
+    key = serialization.load_der_public_key(key_der)
+    if isinstance(key, ec.EllipticCurvePublicKey):
+        key.verify(signature, message, ec.ECDSA(hashes.SHA256()))
+    else:
+        assert isinstance(key, (ed25519.Ed25519PublicKey, mldsa.MLDSA44PublicKey, mldsa.MLDSA65PublicKey))
+        key.verify(signature, message)

@@ -5,10 +5,10 @@ from typing import Any
 
 from kyber_py.ml_kem import ML_KEM_768 as KEM  # type: ignore[import-untyped]
 
-from kit.encoding import require
+from kit.refusal import require
 
-DSA_RHO, KEM_RHO = (sha256(f"anoncert lattice-44 {half} matrix".encode()).digest() for half in ("signing", "sealing"))
-DSA_Q, KEM_Q = 8380417, 3329
+KEM_RHO = sha256(b"anoncert lattice-44 sealing matrix").digest()
+KEM_Q = 3329
 
 
 def pack(values: list[int], bits: int) -> bytes:
@@ -31,8 +31,12 @@ def coefficients(*vectors: Any, modulus: int, centre: int = 0) -> list[int]:
 
 def secret_part(packed: bytes, expansions: int) -> list[int]:
     values = [6 - value for value in unpack(packed, 4)]
-    require(max(map(abs, values), default=0) <= 2 * (expansions + 1), "a secret is out of range")
+    require(max(map(abs, values), default=0) <= 2 * (expansions + 1), "invalid", "a secret is out of range")
     return values
+
+
+def check_public_part(packed: bytes) -> None:
+    require(max(unpack(packed, 12)) < KEM_Q, "invalid", "a sealing coefficient is not reduced")
 
 
 class Sealing:

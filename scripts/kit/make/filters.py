@@ -13,10 +13,9 @@ from typing import Any
 from cryptography import x509
 
 from common import ANONCERT, run
-from kit.encoding import DATA, FILTER, REPLY, SPEC, read
+from kit.encoding import DATA, FILTER, REPLY, SPEC, read, signature_input
 from kit.make.cases import FOLDERS, TIME, edits, flipped
 from kit.make.suites import Suite
-from kit.public import signature_input
 
 
 def built_filter(folder: Path, revoked: int, issued: int) -> bytes:

@@ -5,7 +5,6 @@ import json
 import os
 import tempfile
 from collections.abc import Callable
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +14,16 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from kyber_py.ml_kem import ML_KEM_768  # type: ignore[import-untyped]
 
 from common import objects, run
-from kit.encoding import DATA, ITEM, REPLY, REQUEST, SEALED_DELIVERY, SPEC, key_der, read
+from kit.encoding import DATA, ITEM, REPLY, REQUEST, SEALED_DELIVERY, SPEC, encode, key_der, read, signature_input
 from kit.envelope import cipher, context, suite_of
 from kit.hybrid import Hybrid, hybrid_cipher
-from kit.keys import private_key
+from kit.keys import private_key, sealing_key
+from kit.lattice import Lattice
 from kit.make.cases import FOLDERS, edits, flipped
 from kit.mlkem import KEM_RHO
 from kit.p256 import P256, P256_ORDER
-from kit.parties import Parties
-from kit.public import signature_input
-from kit.stream import seed
+from kit.stream import read_seed
+from kit.xwing import XWing
 
 
 class Suite:
@@ -134,9 +133,9 @@ class Suite:
         self.refuse(SPEC.encode("Message", {**message, "version": 1}), "unknown-version", "version 1 does not exist")
 
     def resealed(self, role: str, name: str, kind: str, signed: Any) -> bytes:
-        key = Parties(self.folder, datetime.min).sealing_key(role).public_key()
-        sealed = suite_of(hpke.KEM.MLKEM768_X25519).encrypt(SPEC.encode(f"Signed{name}", signed), key, context(kind))
-        return bytes(SPEC.encode(name, {"type": kind, "version": 0, "body": {"encapsulation": sealed[:1120], "ciphertext": sealed[1120:]}}))
+        key = sealing_key(read(self.folder / role / "sealing.key"))
+        assert isinstance(key, XWing)
+        return encode(name, {"type": kind, "version": 0, "body": key.seal(encode(f"Signed{name}", signed), kind)})
 
     def forged(self, role: str, name: str, kind: str, key: str, code: str) -> None:
         signed = SPEC.decode(f"Signed{name}", read(self.folder / f"contents/{name.lower()}.der"))
@@ -157,7 +156,7 @@ class Suite:
         change(content, reply["body"])
         content["answer"] = SPEC.decode("Message", SPEC.encode("Reply", reply))
         salt = os.urandom(32)
-        key, nonce = cipher(seed(read(self.folder / "contents/e1.seed"))["seed"], salt, SEALED_DELIVERY)
+        key, nonce = cipher(read_seed(read(self.folder / "contents/e1.seed"))["seed"], salt, SEALED_DELIVERY)
         message["body"]["envelope"] = {"encapsulation": salt, "ciphertext": key.encrypt(nonce, SPEC.encode("SealedDeliveryContent", content), None)}
         return bytes(SPEC.encode("SealedDelivery", message))
 
@@ -170,6 +169,7 @@ class Suite:
             sealed = suite_of(hpke.KEM.P256).encrypt(der, cocoon.key.public_key(), context(REPLY))
             reply["content"]["envelope"] = {"encapsulation": sealed[:65], "ciphertext": sealed[65:]}
         else:
+            assert isinstance(cocoon, (Lattice, Hybrid))
             secret, encapsulation = ML_KEM_768.encaps(cocoon.sealing.t_hat + KEM_RHO)
             if isinstance(cocoon, Hybrid):
                 sender = P256(int.from_bytes(os.urandom(48)) % P256_ORDER)
