@@ -13,7 +13,7 @@ from kit.suites import run_suite
 
 def main() -> None:
     manifest = json.loads((DATA / "manifest.json").read_text())
-    for suite in ("p256", "p256-mlkem", "lattice-44"):
+    for suite in ("mi-5", "mi-127", "p256", "p256-mlkem", "lattice-44"):
         print(f"kit: {suite}: {run_suite(manifest, suite)} cases, and the request leads to the device's key")
     print(f"kit: filters: {run_filters(manifest)} cases")
 

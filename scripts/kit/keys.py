@@ -6,7 +6,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, mldsa
 
-from kit import hybrid, lattice, p256, xwing
+from kit import hybrid, lattice, mi, p256, xwing
 from kit.encoding import decode
 from kit.refusal import Refused, refused_as
 
@@ -37,6 +37,8 @@ class Key(Opener, Protocol):
 def private_key(der: bytes) -> Key:
     info = decode("PrivateKeyInfo", der)
     match info["algorithm"]["algorithm"]:
+        case mi.ID:
+            return mi.private_key(info)
         case p256.ID:
             return p256.private_key(der)
         case lattice.ID:
@@ -59,6 +61,9 @@ def final_form(der: bytes) -> bytes:
     """The final form of a suite's public key, if the key is valid."""
     info = decode("SubjectPublicKeyInfo", der)
     match info["algorithm"]["algorithm"]:
+        case mi.ID:
+            mi.PublicKey(info)
+            return der
         case p256.ID:
             return p256.public_der(p256.curve_point(info["subjectPublicKey"][0]))
         case lattice.ID:
@@ -73,6 +78,8 @@ def verify(key_der: bytes, message: bytes, signature: bytes, code: str = "bad-si
     info = decode("SubjectPublicKeyInfo", key_der)
     with refused_as(code, InvalidSignature):
         match info["algorithm"]["algorithm"]:
+            case mi.ID:
+                mi.PublicKey(info).verify(message, signature)
             case lattice.ID | hybrid.ID:
                 verify_standard(final_form(key_der), message, signature)
             case _:

@@ -7,7 +7,7 @@ from typing import Any
 
 from cryptography import x509
 
-from kit.encoding import ITEM, REPLY, REQUEST, SEALED_DELIVERY, decode, encode, first_value, key_der, key_hash, message_body, read, signature_input, utc
+from kit.encoding import DELIVERY, ITEM, REPLY, REQUEST, SEALED_DELIVERY, decode, encode, first_value, key_der, key_hash, message_body, read, signature_input, utc
 from kit.envelope import open_with_secret
 from kit.keys import Key, Opener, private_key, sealing_key, verify
 from kit.refusal import require
@@ -102,7 +102,10 @@ def request_id(order: Any) -> bytes:
 
 def unwrap_delivery(order: Any, der: bytes) -> Any:
     """The number and the answer that a delivery has for this order."""
-    body = message_body("SealedDelivery", SEALED_DELIVERY, der)
+    is_bare = decode("Message", der)["type"] == DELIVERY
+    body = message_body("Delivery", DELIVERY, der) if is_bare else message_body("SealedDelivery", SEALED_DELIVERY, der)
     require(body["request"] == request_id(order), "unknown-request", "for another request")
+    if is_bare:
+        return body
     padded = open_with_secret(order["seed"]["seed"], body["envelope"], SEALED_DELIVERY)
     return decode("SealedDeliveryContent", first_value(padded))
