@@ -1,6 +1,7 @@
 """Runs the test kit on a second implementation, the package `kit`, which is written from schemas/ and docs/.
 
 It runs the cases in testdata/manifest.json, and follows each suite from the request to the device's key.
+It also reproduces testdata/vectors/mi.
 It is a check of the docs: it is not constant time, and does not validate paths in general.
 """
 
@@ -8,6 +9,7 @@ import json
 
 from kit.encoding import DATA
 from kit.filters import run_filters
+from kit.mi_vectors import run_expansions, run_paper
 from kit.suites import run_suite
 
 
@@ -16,6 +18,7 @@ def main() -> None:
     for suite in ("mi-5", "mi-127", "p256", "p256-mlkem", "lattice-44"):
         print(f"kit: {suite}: {run_suite(manifest, suite)} cases, and the request leads to the device's key")
     print(f"kit: filters: {run_filters(manifest)} cases")
+    print(f"kit: vectors/mi: the paper's {run_paper()} keys, and {run_expansions()} known answers")
 
 
 if __name__ == "__main__":
