@@ -6,7 +6,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, mldsa
 
-from kit import hybrid, lattice, mi, p256, xwing
+from kit import hybrid, lattice, mi, p256, uov, xwing
 from kit.encoding import decode
 from kit.refusal import Refused, refused_as
 
@@ -39,6 +39,8 @@ def private_key(der: bytes) -> Key:
     match info["algorithm"]["algorithm"]:
         case mi.ID:
             return mi.private_key(info)
+        case uov.ID:
+            return uov.private_key(info)
         case p256.ID:
             return p256.private_key(der)
         case lattice.ID:
@@ -64,6 +66,9 @@ def final_form(der: bytes) -> bytes:
         case mi.ID:
             mi.PublicKey(info)
             return der
+        case uov.ID:
+            uov.PublicKey(info)
+            return der
         case p256.ID:
             return p256.public_der(p256.curve_point(info["subjectPublicKey"][0]))
         case lattice.ID:
@@ -80,6 +85,8 @@ def verify(key_der: bytes, message: bytes, signature: bytes, code: str = "bad-si
         match info["algorithm"]["algorithm"]:
             case mi.ID:
                 mi.PublicKey(info).verify(message, signature)
+            case uov.ID:
+                uov.PublicKey(info).verify(message, signature)
             case lattice.ID | hybrid.ID:
                 verify_standard(final_form(key_der), message, signature)
             case _:

@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
+from kit import uov
 from kit.encoding import DELIVERY, ITEM, REPLY, REQUEST, SEALED_DELIVERY, decode, encode, first_value, key_der, key_hash, message_body, read, signature_input, utc
 from kit.envelope import open_with_secret
 from kit.keys import Key, Opener, private_key, sealing_key, verify
 from kit.refusal import require
+from kit.xwing import XWing
 
 HOUR = 3600
 
@@ -85,7 +89,7 @@ class Parties:
         verify(self.signing_key("ca"), signature_input(REPLY, "ReplyContent", reply["content"]), reply["signature"], "not-from-ca")
 
         cocoon = self.cocoon(order, content["number"])
-        opener: Opener = cocoon
+        opener = reply_key(pending, content["number"]) or cocoon
         require(reply["content"]["recipient"] == key_hash(opener.public()), "other-recipient", "for another key")
         plaintext = decode("ReplyPlaintext", opener.open(reply["content"]["envelope"], REPLY))
 
@@ -98,6 +102,13 @@ class Parties:
 
 def request_id(order: Any) -> bytes:
     return sha256(key_hash(key_der(order["caterpillarKey"])) + encode("ExpansionSeed", order["seed"])).digest()[:16]
+
+
+def reply_key(pending: Any, number: int) -> XWing | None:
+    """The key that a reply is sealed to, where the suite's own keys cannot decrypt."""
+    if pending["order"]["caterpillarKey"]["algorithm"]["algorithm"] != uov.ID:
+        return None
+    return XWing(HKDF(hashes.SHA256(), 32, None, b"anoncert reply key" + number.to_bytes(4)).derive(pending["replySecret"]))
 
 
 def unwrap_delivery(order: Any, der: bytes) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 from kit.encoding import key_der, read
 from kit.keys import final_form, private_key, verify
 from kit.manifest import folder_of, judge, time_of
-from kit.parties import Parties
+from kit.parties import Parties, reply_key
 from kit.refusal import expect
 from kit.stream import read_seed
 
@@ -39,6 +39,10 @@ def follow(suite: str, parties: Parties, accepted: dict[str, Any]) -> None:
     request = accepted["request"]
     item = accepted["item"]
     expect(key_der(item["cocoonKey"]) == parties.cocoon(request["order"], 0).public(), f"{suite}: the item is not the request's")
+    own_key = reply_key(parties.pending(), 0)
+    reply_keys = [own_key.public()] if own_key else []
+    expect([key_der(key) for key in request["replyKeys"]] == reply_keys, f"{suite}: the request has other reply keys")
+    expect(request["replyKeys"] == ([item["replyKey"]] if "replyKey" in item else []), f"{suite}: the item has another reply key")
 
     stored = private_key(read(next((folder / "device/keys").iterdir())))
     derived = accepted["delivery"]
