@@ -7,7 +7,7 @@ use rayon::ThreadPool;
 use rusqlite::Connection;
 
 use super::issue::Unindexed;
-use super::{StoredCa, ledger};
+use super::{StoredCa, ras};
 use crate::roles::{CertificateAuthority, Policy};
 use crate::store::directory::{CA_PUBLIC, Directory, SEALING_KEY};
 use crate::store::host::warn;
@@ -103,7 +103,7 @@ impl StoredCa {
             CertificateAuthority::new(chain, signer, sealing_key, policy, &mut rand::rng())
                 .map_err(|error| damaged(&error))?;
         // A revoked RA is admitted too, so that its messages are known and it is told why they fail.
-        for (ra, revoked) in ledger::ras(&self.database)? {
+        for (ra, revoked) in ras::ras(&self.database)? {
             warn(&*self.host, ra.warnings().into_iter().filter(|_| !revoked));
             warn(
                 &*self.host,

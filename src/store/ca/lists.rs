@@ -1,8 +1,8 @@
 //! Acting on an RA's list of a device's items.
 
-use super::StoredCa;
-use super::ledger::{self, ItemKey};
+use super::ledger::ItemKey;
 use super::revocations::Revoking;
+use super::{StoredCa, ras};
 use crate::message::wire::RevocationContent;
 use crate::store::{Incoming, Result};
 use crate::{BatchContent, Id, Message, Refusal, RevocationReason, Time};
@@ -66,7 +66,7 @@ impl StoredCa {
         let traced = first.traced.map(|item| ItemKey { ra, item: item.into() });
 
         let mut revoking = Revoking::begin(&mut self.database, time)?;
-        if let Some(refusal) = ledger::ra_refusal(&revoking.database, ra)? {
+        if let Some(refusal) = ras::ra_refusal(&revoking.database, ra)? {
             return Err(refusal.into());
         }
         let trace = traced.map(|key| revoking.answer_trace(key)).transpose()?.flatten();

@@ -12,9 +12,11 @@ mod merge;
 mod policy;
 mod prune;
 mod published;
+mod ras;
 mod renew;
 mod revocations;
 mod revoke;
+mod scope;
 mod status;
 mod upgrade;
 
@@ -192,7 +194,7 @@ impl StoredCa {
         self.refresh()?;
         let new =
             self.keys()?.authority.certify_ra(application, self.host.now(), &mut rand::rng())?;
-        let public = ledger::add_ra(&mut self.database, new)?;
+        let public = ras::add_ra(&mut self.database, new)?;
         warn(&*self.host, public.warnings());
         self.keys.take();
         Ok(public)

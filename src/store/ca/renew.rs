@@ -1,6 +1,6 @@
 //! Giving a CA a new certificate for the same key.
 
-use super::{StoredCa, fitness, ledger, write_public_files};
+use super::{StoredCa, fitness, ras, write_public_files};
 use crate::encoding::encode;
 use crate::message::wire::{ApplicationContent, extract};
 use crate::roles::CertificateAuthority;
@@ -28,7 +28,7 @@ impl StoredCa {
         let (content, _) =
             application.signed::<ApplicationContent<'_>>(MessageType::Application)?;
         let key: PublicKey = extract(&content.signing_key)?;
-        let known = ledger::ra_certificate(&self.database, key.fingerprint())?;
+        let known = ras::ra_certificate(&self.database, key.fingerprint())?;
         let subject = encode(&content.subject)?;
         if known.is_none_or(|known| known.subject().as_der() != subject) {
             return Err(Refusal::UnknownRa.into());

@@ -1,7 +1,7 @@
 //! What a CA has done, and what its operator has to do.
 
 use super::published::Published;
-use super::{StoredCa, ledger};
+use super::{StoredCa, ras};
 use crate::store::database::count;
 use crate::store::{Result, notice, prune};
 use crate::{Authority, Certificate, Id, Serial, Time, Warning};
@@ -45,7 +45,7 @@ impl StoredCa {
     /// What it has done so far, and what needs doing.
     pub fn status(&self) -> Result<CaStatus> {
         let now = self.host.now();
-        let all_ras = ledger::ras(&self.database)?.into_iter();
+        let all_ras = ras::ras(&self.database)?.into_iter();
         let ras: Vec<_> = all_ras.filter_map(|(ra, revoked)| (!revoked).then_some(ra)).collect();
         let totals = "SELECT count(*), max(not_after) FROM certificates WHERE item IS NOT NULL";
         let (issued, end): (i64, Option<i64>) =
@@ -84,7 +84,7 @@ impl StoredCa {
             Ok(OpenTrace {
                 item: Id(row.get(0)?),
                 serial: serial.as_deref().map(Serial::from_bytes),
-                ra: ledger::ra_certificate(&self.database, row.get(2)?)?,
+                ra: ras::ra_certificate(&self.database, row.get(2)?)?,
             })
         };
         query.query_and_then([], read)?.collect()

@@ -9,6 +9,7 @@ use super::Unindexed;
 use crate::roles::{CertificateAuthority, Item, ItemPack, Record};
 use crate::store::ca::keys::Keys;
 use crate::store::ca::ledger::{self, ItemKey};
+use crate::store::ca::ras;
 use crate::store::directory::Directory;
 use crate::store::host::warn;
 use crate::store::{Host, Result, database};
@@ -86,7 +87,7 @@ impl<'a> Worker<'a> {
         // All lookups in one transaction, since beginning one costs as much as a lookup.
         let standings = self.read(|reader| {
             let reader = reader.unchecked_transaction()?;
-            let ra_refusal = ledger::ra_refusal(&reader, Some(pack.ra))?;
+            let ra_refusal = ras::ra_refusal(&reader, Some(pack.ra))?;
             let mut standings = Vec::new();
             for item in &pack.items {
                 standings.push(match (item, &ra_refusal) {
@@ -111,7 +112,7 @@ impl<'a> Worker<'a> {
             Err(error) => return self.deny(None, error),
         };
         let key = ItemKey::of(&item);
-        let standing = self.read(|reader| match ledger::ra_refusal(reader, key.ra)? {
+        let standing = self.read(|reader| match ras::ra_refusal(reader, key.ra)? {
             Some(refusal) => Ok(Standing::Refused(refusal)),
             None => self.standing(reader, key),
         })?;

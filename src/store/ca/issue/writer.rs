@@ -9,6 +9,7 @@ use super::unindexed::MOST_UNINDEXED;
 use super::worker::{Answers, Decision, Outcome, Worker};
 use crate::store::batch::Refusals;
 use crate::store::ca::ledger::{self, ItemKey};
+use crate::store::ca::ras;
 use crate::store::{Result, database};
 use crate::{Message, Refusal};
 
@@ -108,5 +109,5 @@ fn revoked(database: &Connection, key: ItemKey) -> Result<Option<Refusal>> {
     if ledger::is_blocked(database, key)? {
         return Ok(Some(Refusal::ItemBlocked));
     }
-    ledger::ra_refusal(database, key.ra)
+    ras::ra_refusal(database, key.ra)
 }
