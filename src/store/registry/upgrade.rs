@@ -3,8 +3,9 @@
 use rusqlite::Connection;
 use zeroize::Zeroizing;
 
+use super::admission::insert;
 use super::marks::{self, Mark, MarkKind};
-use super::{SCHEMA, devices, insert};
+use super::{SCHEMA, devices};
 use crate::store::Result;
 use crate::{Order, Time};
 
