@@ -74,7 +74,7 @@ impl StoredCa {
         let keys = self.keys()?;
         keys.authority.check_current(time)?;
         let pack = keys.authority.open_pack(pack, time)?;
-        if let Some(refusal) = ras::ra_refusal(&self.database, Some(pack.ra))? {
+        if let Some(refusal) = ras::refusal(&self.database, Some(pack.ra))? {
             return Err(refusal.into());
         }
         let worker = Worker::new(&keys, &self.database, &self.directory, &*self.host, time)?;

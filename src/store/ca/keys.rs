@@ -14,22 +14,29 @@ use crate::store::host::warn;
 use crate::store::registry::tickets::Tickets;
 use crate::store::{Host, Result, database, file, notice, pipeline};
 
-/// The hash of the public file, the policy for items, and how many files of RAs are on record.
-type Ingredients = ([u8; 32], Policy, u64);
+/// What [`Keys`] are made from, and any process may change. A change outdates them.
+#[derive(PartialEq)]
+struct Ingredients {
+    public_file_hash: [u8; 32],
+    item_policy: Policy,
+    /// How many files of RAs are on record. None is ever removed.
+    ra_files: u64,
+}
 
+/// A CA's opened keys, and what it keeps with them from one call to the next.
 pub struct Keys {
     made_from: Ingredients,
     pub authority: CertificateAuthority,
-    /// For the direct scheme.
+    /// Derives the ids of items in the direct scheme.
     pub tickets: Tickets,
-    /// What issuing keeps from one call to the next, so that a single pack costs no set-up.
+    /// The certificates that the indexes lack, kept so that a single pack costs no set-up.
     pub unindexed: Mutex<Unindexed>,
     reader: OnceLock<Mutex<Connection>>,
     workers: OnceLock<ThreadPool>,
 }
 
 impl Keys {
-    /// A second connection to the database.
+    /// The workers' connection to the database, which the first call opens.
     pub fn reader(&self, directory: &Directory) -> Result<&Mutex<Connection>> {
         if let Some(reader) = self.reader.get() {
             return Ok(reader);
@@ -43,15 +50,16 @@ impl Keys {
         if let Some(workers) = self.workers.get() {
             return Ok(workers);
         }
-        let workers = pipeline::workers(host, 1)?;
+        let threads_per_core = 1;
+        let workers = pipeline::workers(host, threads_per_core)?;
         Ok(self.workers.get_or_init(|| workers))
     }
 }
 
 impl StoredCa {
-    /// Takes up what other processes have changed: its certificates, its policy and its RAs.
+    /// Takes up what other processes have changed: the CA's certificates, policy and RAs.
     ///
-    /// The calls that issue do this by themselves. [`public`](Self::public) needs it.
+    /// The calls that issue do this by themselves. Call it before [`public`](Self::public).
     pub fn refresh(&mut self) -> Result<()> {
         let on_disk = file::read(&self.directory.path(CA_PUBLIC))?;
         if *on_disk != *self.public.to_pem().as_bytes() {
@@ -60,22 +68,31 @@ impl StoredCa {
         if let Some(keys) = self.keys.get()
             && keys.made_from != self.ingredients()?
         {
-            self.keys.take();
+            self.forget_keys();
         }
         Ok(())
     }
 
-    /// Opens its keys now, so that a wrong or missing password shows before any work is taken on.
+    /// Opens the CA's keys now, so that a wrong or missing password shows before any work is taken on.
     pub fn unlock(&mut self) -> Result<()> {
-        self.keys().map(drop)
+        self.keys()?;
+        Ok(())
+    }
+
+    /// Drops the keys, so that their next use loads them with the present policy, chain and RAs.
+    pub(super) fn forget_keys(&mut self) {
+        self.keys.take();
     }
 
     fn ingredients(&self) -> Result<Ingredients> {
-        let ras = database::count(&self.database, "SELECT count(*) FROM ras")?;
-        Ok((self.public.file_hash(), self.item_policy()?, ras))
+        Ok(Ingredients {
+            public_file_hash: self.public.file_hash(),
+            ra_files: database::count(&self.database, "SELECT count(*) FROM ras")?,
+            item_policy: self.item_policy()?,
+        })
     }
 
-    /// Whatever changes the policy, the chain or the RAs drops these, so that they are made anew.
+    /// The CA's keys, which are loaded unless an earlier call has left them.
     pub(super) fn keys(&self) -> Result<Arc<Keys>> {
         if let Some(keys) = self.keys.get() {
             return Ok(keys.clone());
@@ -103,13 +120,14 @@ impl StoredCa {
             CertificateAuthority::new(chain, signer, sealing_key, policy, &mut rand::rng())
                 .map_err(|error| damaged(&error))?;
         // A revoked RA is admitted too, so that its messages are known and it is told why they fail.
-        for (ra, revoked) in ras::ras(&self.database)? {
-            warn(&*self.host, ra.warnings().into_iter().filter(|_| !revoked));
-            warn(
-                &*self.host,
-                notice::of_authorities(&self.public, (!revoked).then_some(&ra), self.host.now()),
-            );
-            authority.admit(ra).map_err(|error| damaged(&error))?;
+        for ra in ras::all(&self.database)? {
+            let mut live_ra = None;
+            if !ra.is_revoked {
+                warn(&*self.host, ra.public.warnings());
+                live_ra = Some(&ra.public);
+            }
+            warn(&*self.host, notice::of_authorities(&self.public, live_ra, self.host.now()));
+            authority.admit(ra.public).map_err(|error| damaged(&error))?;
         }
         Ok(Keys {
             made_from,

@@ -66,7 +66,7 @@ impl StoredCa {
         let traced = first.traced.map(|item| ItemKey { ra, item: item.into() });
 
         let mut revoking = Revoking::begin(&mut self.database, time)?;
-        if let Some(refusal) = ras::ra_refusal(&revoking.database, ra)? {
+        if let Some(refusal) = ras::refusal(&revoking.database, ra)? {
             return Err(refusal.into());
         }
         let trace = traced.map(|key| revoking.answer_trace(key)).transpose()?.flatten();

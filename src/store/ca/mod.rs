@@ -194,7 +194,7 @@ impl StoredCa {
         self.refresh()?;
         let new =
             self.keys()?.authority.certify_ra(application, self.host.now(), &mut rand::rng())?;
-        let public = ras::add_ra(&mut self.database, new)?;
+        let public = ras::add(&mut self.database, new)?;
         warn(&*self.host, public.warnings());
         self.keys.take();
         Ok(public)

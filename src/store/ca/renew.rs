@@ -28,7 +28,7 @@ impl StoredCa {
         let (content, _) =
             application.signed::<ApplicationContent<'_>>(MessageType::Application)?;
         let key: PublicKey = extract(&content.signing_key)?;
-        let known = ras::ra_certificate(&self.database, key.fingerprint())?;
+        let known = ras::certificate(&self.database, key.fingerprint())?;
         let subject = encode(&content.subject)?;
         if known.is_none_or(|known| known.subject().as_der() != subject) {
             return Err(Refusal::UnknownRa.into());

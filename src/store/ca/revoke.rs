@@ -107,7 +107,7 @@ impl StoredCa {
         let Some(Origin::Item(key)) = ledger::origin(&self.database, &certificate.serial)? else {
             return Ok(false);
         };
-        Ok(key.ra.is_some() && ras::ra_refusal(&self.database, key.ra)?.is_none())
+        Ok(key.ra.is_some() && ras::refusal(&self.database, key.ra)?.is_none())
     }
 
     /// Revokes a certificate, and starts on the device behind it.
@@ -141,7 +141,7 @@ impl StoredCa {
                 });
             }
         };
-        let ra_is_revoked = ras::ra_refusal(&revoking.database, key.ra)?.is_some();
+        let ra_is_revoked = ras::refusal(&revoking.database, key.ra)?.is_some();
         let trace = match key.ra {
             Some(_) if ra_is_revoked => None,
             Some(ra) => {
@@ -155,7 +155,7 @@ impl StoredCa {
             }
         };
         let ra = match key.ra {
-            Some(ra) => ras::ra_certificate(&revoking.database, ra)?,
+            Some(ra) => ras::certificate(&revoking.database, ra)?,
             None => None,
         };
         Ok(DeviceRevocation {

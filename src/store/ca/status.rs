@@ -12,15 +12,15 @@ use crate::{Authority, Certificate, Id, Serial, Time, Warning};
 pub struct CaStatus {
     /// The anonymous certificates on record.
     pub issued: u64,
-    /// When the last of them ends.
+    /// When the last anonymous certificate on record ends.
     pub issued_until: Option<Time>,
     /// The revocations on record.
     pub revoked: u64,
-    /// The RAs that it takes items from.
+    /// The RAs that the CA takes items from.
     pub ras: Vec<Authority>,
-    /// When its last CRL runs out; `None` if it has written none with this database schema.
+    /// When the CA's last CRL runs out; `None` if it has written none with this database schema.
     pub crl_due: Option<Time>,
-    /// When its last filter runs out; `None` if it has written none.
+    /// When the CA's last filter runs out; `None` if it has written none.
     pub filter_due: Option<Time>,
     /// The traces that an RA which is not revoked has yet to answer.
     pub open_traces: Vec<OpenTrace>,
@@ -33,7 +33,7 @@ pub struct CaStatus {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct OpenTrace {
-    /// The item that it asks about.
+    /// The item that the trace asks about.
     pub item: Id,
     /// The serial of the reported certificate, unless that was pruned.
     pub serial: Option<Serial>,
@@ -42,13 +42,12 @@ pub struct OpenTrace {
 }
 
 impl StoredCa {
-    /// What it has done so far, and what needs doing.
+    /// What the CA has done so far, and what needs doing.
     pub fn status(&self) -> Result<CaStatus> {
         let now = self.host.now();
-        let all_ras = ras::ras(&self.database)?.into_iter();
-        let ras: Vec<_> = all_ras.filter_map(|(ra, revoked)| (!revoked).then_some(ra)).collect();
+        let ras = ras::live(&self.database)?;
         let totals = "SELECT count(*), max(not_after) FROM certificates WHERE item IS NOT NULL";
-        let (issued, end): (i64, Option<i64>) =
+        let (issued, last_end): (i64, Option<i64>) =
             self.database.query_row(totals, [], |row| row.try_into())?;
         let open_traces = self.open_traces()?;
         let published = Published::load(&self.database)?;
@@ -63,7 +62,7 @@ impl StoredCa {
         warnings.extend(self.policy()?.admission.warnings(now));
         Ok(CaStatus {
             issued: issued.unsigned_abs(),
-            issued_until: end.map(Time::from_unix).transpose()?,
+            issued_until: last_end.map(Time::from_unix).transpose()?,
             revoked: count(&self.database, "SELECT count(*) FROM revocations")?,
             ras,
             crl_due: published.crl.map(|crl| crl.due),
@@ -73,18 +72,22 @@ impl StoredCa {
         })
     }
 
+    /// The unanswered traces, without those to a revoked RA, whose answer would be refused.
     fn open_traces(&self) -> Result<Vec<OpenTrace>> {
         let mut query = self.database.prepare(
-            "SELECT item, (SELECT serial FROM by_item JOIN certificates ON number = certificate
-                           WHERE by_item.item = traces.item AND ra = traces.ra), ra
-             FROM traces WHERE NOT answered AND ra NOT IN (SELECT ra FROM ras JOIN revocations USING (serial))",
+            "SELECT item,
+                    (SELECT serial FROM by_item JOIN certificates ON number = certificate
+                     WHERE by_item.item = traces.item AND ra = traces.ra),
+                    ra
+             FROM traces
+             WHERE NOT answered AND ra NOT IN (SELECT ra FROM ras JOIN revocations USING (serial))",
         )?;
         let read = |row: &rusqlite::Row<'_>| {
             let serial: Option<Vec<u8>> = row.get(1)?;
             Ok(OpenTrace {
                 item: Id(row.get(0)?),
                 serial: serial.as_deref().map(Serial::from_bytes),
-                ra: ras::ra_certificate(&self.database, row.get(2)?)?,
+                ra: ras::certificate(&self.database, row.get(2)?)?,
             })
         };
         query.query_and_then([], read)?.collect()

@@ -87,7 +87,7 @@ impl<'a> Worker<'a> {
         // All lookups in one transaction, since beginning one costs as much as a lookup.
         let standings = self.read(|reader| {
             let reader = reader.unchecked_transaction()?;
-            let ra_refusal = ras::ra_refusal(&reader, Some(pack.ra))?;
+            let ra_refusal = ras::refusal(&reader, Some(pack.ra))?;
             let mut standings = Vec::new();
             for item in &pack.items {
                 standings.push(match (item, &ra_refusal) {
@@ -112,7 +112,7 @@ impl<'a> Worker<'a> {
             Err(error) => return self.deny(None, error),
         };
         let key = ItemKey::of(&item);
-        let standing = self.read(|reader| match ras::ra_refusal(reader, key.ra)? {
+        let standing = self.read(|reader| match ras::refusal(reader, key.ra)? {
             Some(refusal) => Ok(Standing::Refused(refusal)),
             None => self.standing(reader, key),
         })?;

@@ -109,5 +109,5 @@ fn revoked(database: &Connection, key: ItemKey) -> Result<Option<Refusal>> {
     if ledger::is_blocked(database, key)? {
         return Ok(Some(Refusal::ItemBlocked));
     }
-    ras::ra_refusal(database, key.ra)
+    ras::refusal(database, key.ra)
 }
