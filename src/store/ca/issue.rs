@@ -1,4 +1,7 @@
-//! Answering a batch of items, or a direct request.
+//! Answering a batch of items, a pack of them, or a direct request.
+//!
+//! A *pack* is many items under one signature and envelope. A *window* is the answers that the
+//! workers make while the writer stores those before.
 //!
 //! Workers sign, and one writer commits each window's records before it writes their replies.
 //! After a crash, an item with a record gets the same certificate again, and one without never left.
@@ -23,9 +26,10 @@ use crate::{
 };
 pub(super) use unindexed::Unindexed;
 
-/// More than a single item of `p256`, `p256-mlkem` or `lattice-44` has.
+/// The size above which a message is taken for a pack. It is more than a single item of `p256`,
+/// `p256-mlkem` or `lattice-44` has.
 const SINGLE_ITEM_BYTES: usize = 16 << 10;
-/// About what the answers to a full pack have beyond its items.
+/// About how many bytes larger the answers to a full pack are than its items: 2 KiB for each.
 const PACK_GROWTH: usize = limits::PACK_ITEMS * (2 << 10);
 
 /// What became of the items of a batch or a direct request.
@@ -40,7 +44,8 @@ pub struct IssueReport {
     pub issued_before: u64,
     /// Items whose period was over. In a batch they get a denial, which the RA drops.
     pub expired: u64,
-    /// Other items that got a denial. The host has [heard](crate::store::Event::Refused) of each.
+    /// Items that got a denial for another cause than expiry. The host has
+    /// [heard](crate::store::Event::Refused) of each.
     pub refused: u64,
 }
 
@@ -84,6 +89,7 @@ impl StoredCa {
         Ok((messages.remove(0), writer.report()))
     }
 
+    /// Answers an RA's batch, with one message for each of its messages and in their order.
     fn issue_batch(
         &mut self,
         keys: &Keys,
@@ -99,18 +105,23 @@ impl StoredCa {
         let mut writer = Writer::new(&worker, &mut self.database, refusals);
         // An answer is larger than its item, which matters where a message has many small items.
         let growth = if batch.largest() > SINGLE_ITEM_BYTES { PACK_GROWTH } else { 0 };
-        let result_bytes = batch.largest() + growth;
-        Pipeline { activity: "issuing", steps: header.count, load: Load::ResultsOf(result_bytes) }
-            .run(
-                worker.host,
-                batch.spans(),
-                |span| worker.answer_message(batch.message(&span?)?),
-                |answers| writer.commit(answers)?.iter().try_for_each(|message| file.push(message)),
-            )?;
+        let load = Load::ResultsOf(batch.largest() + growth);
+        Pipeline { activity: "issuing", steps: header.count, load }.run(
+            worker.host,
+            batch.spans(),
+            |span| worker.answer_message(batch.message(&span?)?),
+            |window| {
+                for message in &writer.commit(window)? {
+                    file.push(message)?;
+                }
+                Ok(())
+            },
+        )?;
         file.commit()?;
         Ok(writer.report())
     }
 
+    /// Answers a device's own request, with a delivery for each certificate whose period is not over.
     fn issue_direct(
         &mut self,
         keys: &Keys,
@@ -133,29 +144,34 @@ impl StoredCa {
             numbers.clone(),
             |number| {
                 let ticket = worker.read(|reader| keys.tickets.ticket(reader, &entry, number))?;
-                worker.answer(keys.authority.direct_item(&order, &ticket)).map(Answers::Single)
+                let item = keys.authority.direct_item(&order, &ticket);
+                worker.answer(item).map(Answers::Single)
             },
-            |answers| {
-                for (answer, number) in writer.commit(answers)?.into_iter().zip(&mut unwritten) {
+            |window| {
+                for (answer, number) in writer.commit(window)?.into_iter().zip(&mut unwritten) {
                     file.push(&Delivery::new(id, number, answer).to_message()?)?;
                 }
                 Ok(())
             },
         )?;
         file.commit()?;
+        // Certificates are numbered from 0, so the first number counts those that were skipped.
         Ok(IssueReport { direct: true, expired: numbers.start.into(), ..writer.report() })
     }
 
-    /// The order of a direct request. A repeated one is answered from its records, as a batch is.
+    /// Checks a direct request and puts it on record. Gives its order, and its entry in the registry.
+    ///
+    /// The same request may come again, and is then answered from its records, as a batch is.
     fn admit_direct(&mut self, message: &Message, time: Time) -> Result<(Order, Entry)> {
         let policy = self.policy()?;
         if message.message_type() != MessageType::Request {
-            return Err(Error::Unreadable(format!(
+            let cause = format!(
                 "this is a message of type {}; a batch of items or a direct request was expected",
                 message.message_type()
-            ))
-            .into());
-        } else if !policy.allow_direct {
+            );
+            return Err(Error::Unreadable(cause).into());
+        }
+        if !policy.allow_direct {
             return Err(Refusal::NoDirectScheme.into());
         }
         let admission = policy.admission.admission();
@@ -163,21 +179,22 @@ impl StoredCa {
             self.keys()?.authority.open_request(message, &admission, time, &mut rand::rng())?;
         warn(&*self.host, request.warnings.iter().copied());
         let transaction = self.database.transaction()?;
-        let entry = match registry::admit(
+        let admitted = registry::admit(
             &transaction,
             &request,
             &policy.admission,
             Earlier::Stay,
             &self.public,
             time,
-        )? {
+        )?;
+        let entry = match admitted {
             Admitted::New(entry) => entry,
-            Admitted::Before(entry)
-                if entry.order_der(&transaction)? == request.order.to_der()? =>
-            {
+            Admitted::Before(entry) => {
+                if entry.order_der(&transaction)? != request.order.to_der()? {
+                    return Err(Refusal::RequestIdReused.into());
+                }
                 entry
             }
-            Admitted::Before(_) => return Err(Refusal::RequestIdReused.into()),
         };
         transaction.commit()?;
         Ok((request.order, entry))

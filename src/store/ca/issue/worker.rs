@@ -15,42 +15,61 @@ use crate::store::host::warn;
 use crate::store::{Host, Result, database};
 use crate::{Error, Id, Message, MessageType, Refusal, Time};
 
+/// What became of one item.
 pub enum Outcome {
-    /// With the start of the certificate.
-    New(Time, Record),
+    /// It got a new certificate, which the writer has yet to record.
+    New { not_before: Time, record: Record },
+    /// It got the certificate that it had got before.
     Again,
+    /// It got a denial, because its period is over.
     Expired,
+    /// It got a denial for this other reason.
     Denied(String),
 }
 
+/// The signed answer to one item, and what the writer needs to record it.
 pub struct Decision {
+    /// `None` for an item that could not be read, or that the writer has denied.
     pub item: Option<ItemKey>,
     pub outcome: Outcome,
+    /// The reply or the denial.
     pub message: Message,
 }
 
 /// The answers to one message.
 #[allow(clippy::large_enum_variant, reason = "a window holds few of them")]
 pub enum Answers {
+    /// The answer to a single item, or to a message that could not be opened.
     Single(Decision),
-    /// For the pack of the RA with this fingerprint.
-    Pack([u8; 32], Vec<Decision>),
+    /// The answers to a pack from the RA with the fingerprint `ra`.
+    Pack { ra: [u8; 32], decisions: Vec<Decision> },
 }
 
-/// What the threads share during one call. It writes nothing.
+impl Answers {
+    /// The decision on each item of the message.
+    pub fn decisions_mut(&mut self) -> &mut [Decision] {
+        match self {
+            Self::Single(decision) => std::slice::from_mut(decision),
+            Self::Pack { decisions, .. } => decisions,
+        }
+    }
+}
+
+/// Answers items, on any number of threads, during one call that issues. It writes nothing.
 pub struct Worker<'a> {
     pub authority: &'a CertificateAuthority,
     pub host: &'a dyn Host,
-    /// As it was when the call began.
+    /// The certificates that the indexes lacked when the call began.
     pub unindexed: MutexGuard<'a, Unindexed>,
-    /// What the writer's connection then said of commits by others.
+    /// The writer's [`database::data_version`] when the call began.
     pub data_version: i64,
-    /// Apart from the writer's connection, so that a commit holds no worker up.
+    /// A connection apart from the writer's, so that a commit holds no worker up.
     reader: &'a Mutex<Connection>,
     time: Time,
 }
 
 impl<'a> Worker<'a> {
+    /// Prepares to answer items at `time`. `database` is the connection that the writer will use.
     pub fn new(
         keys: &'a Keys,
         database: &Connection,
@@ -65,6 +84,7 @@ impl<'a> Worker<'a> {
         Ok(Self { authority: &keys.authority, host, unindexed, data_version, reader, time })
     }
 
+    /// Runs `query` on the connection that the threads share, one at a time.
     pub fn read<T>(&self, query: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
         query(&self.reader.lock().unwrap_or_else(PoisonError::into_inner))
     }
@@ -78,34 +98,41 @@ impl<'a> Worker<'a> {
                     Err(error) => Err(error),
                 }
             }
-            other => other.and_then(|message| self.authority.open_item(&message, self.time)),
+            Ok(item) => self.authority.open_item(&item, self.time),
+            Err(error) => Err(error),
         };
         self.answer(item).map(Answers::Single)
     }
 
+    /// Answers the items of a pack, in parallel.
     pub fn answer_pack(&self, pack: ItemPack) -> Result<Answers> {
-        // All lookups in one transaction, since beginning one costs as much as a lookup.
-        let standings = self.read(|reader| {
-            let reader = reader.unchecked_transaction()?;
-            let ra_refusal = ras::refusal(&reader, Some(pack.ra))?;
-            let mut standings = Vec::new();
-            for item in &pack.items {
-                standings.push(match (item, &ra_refusal) {
-                    (Ok(_), Some(refusal)) => Standing::Refused(refusal.clone()),
-                    (Ok(item), None) => self.standing(&reader, ItemKey::of(item))?,
-                    (Err(_), _) => Standing::New,
-                });
-            }
-            Ok(standings)
-        })?;
-        let answers =
-            pack.items.into_par_iter().zip(standings).map(|(item, standing)| match item {
-                Ok(item) => self.decide(&item, standing),
-                Err((id, error)) => self.deny(id, error),
-            });
-        Ok(Answers::Pack(pack.ra, answers.collect::<Result<_>>()?))
+        let standings = self.read(|reader| self.standings(reader, &pack))?;
+        let items = pack.items.into_par_iter().zip(standings);
+        let decisions = items.map(|(item, standing)| match item {
+            Ok(item) => self.decide(&item, standing),
+            Err((id, error)) => self.deny(id, error),
+        });
+        Ok(Answers::Pack { ra: pack.ra, decisions: decisions.collect::<Result<_>>()? })
     }
 
+    /// What the records say of each item of a pack.
+    fn standings(&self, reader: &Connection, pack: &ItemPack) -> Result<Vec<Standing>> {
+        // All lookups in one transaction, since beginning one costs as much as a lookup.
+        let transaction = reader.unchecked_transaction()?;
+        let ra_refusal = ras::refusal(&transaction, Some(pack.ra))?;
+        let mut standings = Vec::new();
+        for item in &pack.items {
+            standings.push(match (item, &ra_refusal) {
+                (Ok(_), Some(refusal)) => Standing::Refused(refusal.clone()),
+                (Ok(item), None) => self.standing(&transaction, ItemKey::of(item))?,
+                // This only fills the place: an unusable item is denied whatever its standing.
+                (Err(_), _) => Standing::New,
+            });
+        }
+        Ok(standings)
+    }
+
+    /// Answers a single item, or denies it with the error that came in its place.
     pub fn answer(&self, item: crate::Result<Item>) -> Result<Decision> {
         let item = match item {
             Ok(item) => item,
@@ -119,16 +146,21 @@ impl<'a> Worker<'a> {
         self.decide(&item, standing)
     }
 
+    /// What the records say of an item whose RA is not revoked.
     fn standing(&self, reader: &Connection, key: ItemKey) -> Result<Standing> {
         if ledger::is_blocked(reader, key)? {
             return Ok(Standing::Refused(Refusal::ItemBlocked));
         }
-        let record = ledger::record(reader, key, self.unindexed.number_of(key))?;
-        Ok(record.map_or(Standing::New, Standing::Issued))
+        match ledger::record(reader, key, self.unindexed.number_of(key))? {
+            Some(record) => Ok(Standing::Issued(record)),
+            None => Ok(Standing::New),
+        }
     }
 
+    /// Signs the answer that an item's standing and the policy call for.
     fn decide(&self, item: &Item, standing: Standing) -> Result<Decision> {
-        warn(self.host, [item.suite().warning(), item.mode().warning()].into_iter().flatten());
+        warn(self.host, item.suite().warning());
+        warn(self.host, item.mode().warning());
         warn(self.host, self.authority.public().sealing_warning(&item.suite()));
         let rng = &mut rand::rng();
         let result = match standing {
@@ -137,17 +169,20 @@ impl<'a> Worker<'a> {
                 self.authority.reissue(item, &record, rng).map(|reply| (Outcome::Again, reply))
             }
             Standing::New => self.authority.issue(item, self.time, rng).map(|issued| {
-                (Outcome::New(item.validity().not_before, issued.record), issued.reply)
+                let not_before = item.validity().not_before;
+                (Outcome::New { not_before, record: issued.record }, issued.reply)
             }),
         };
         let key = Some(ItemKey::of(item));
         match result {
             Ok((outcome, message)) => Ok(Decision { item: key, outcome, message }),
+            // A signer that fails is no fault of the item, so it ends the call.
             Err(error @ Error::Signer(_)) => Err(error.into()),
             Err(error) => Ok(Decision { item: key, ..self.deny(Some(item.id()), error)? }),
         }
     }
 
+    /// Signs a denial that gives `error` as its reason, and names the item if its id is known.
     pub fn deny(&self, item: Option<Id>, error: Error) -> Result<Decision> {
         let reason = error.to_string();
         let message = self.authority.deny(item, &reason, &mut rand::rng())?;
@@ -161,7 +196,10 @@ impl<'a> Worker<'a> {
 
 /// What the records say of an item.
 enum Standing {
+    /// It has no certificate yet.
     New,
+    /// It has the certificate of this record.
     Issued(Record),
+    /// Its device or its RA is revoked.
     Refused(Refusal),
 }
