@@ -5,31 +5,35 @@ use rusqlite::Connection;
 
 use super::StoredCa;
 use super::prune::PRUNED_BEFORE;
-use super::revocations::Revoking;
+use super::revocations::{self, LatestEnd, Revoking};
 use crate::store::Result;
 use crate::store::database::{count, set, setting};
 use crate::{Certificate, Crl, Error, Refusal, Revocation, RevocationReason, Time};
 
-/// Set while other software may have revoked what the records lack.
+/// The setting that is present while other software may have revoked what the records lack.
 pub const LACKS_EARLIER_CRL: &str = "lacks_earlier_crl";
-/// A CRL's number is its row's plus this, in decimal: another CA's can have twenty bytes.
+/// The setting with what is added to a CRL's row in `crls` to give its number.
+///
+/// It is decimal text, since a number from other software can have twenty bytes.
 const NUMBER_OFFSET: &str = "crl_number_offset";
 
+/// The number of the CRL in this row of the table `crls`.
 pub fn number_of_row(database: &Connection, row: u64) -> Result<BigUint> {
-    let offset =
-        setting::<String>(database, NUMBER_OFFSET)?.map(|digits| digits.parse::<BigUint>());
-    Ok(offset
-        .transpose()
-        .map_err(|error| Error::invalid("CRL number", error.to_string()))?
-        .unwrap_or_default()
-        + row)
+    let Some(digits) = setting::<String>(database, NUMBER_OFFSET)? else { return Ok(row.into()) };
+    match digits.parse::<BigUint>() {
+        Ok(offset) => Ok(offset + row),
+        Err(error) => Err(Error::invalid("CRL number", error.to_string()).into()),
+    }
 }
 
+/// The last row of the table `crls`, or 0 if it has none.
 fn last_row(database: &Connection) -> Result<u64> {
     count(database, "SELECT coalesce(max(number), 0) FROM crls")
 }
 
+/// Fails unless the CA with the certificate `ca` signed `crl`.
 pub fn check_own(crl: &Crl, ca: &Certificate) -> crate::Result<()> {
+    // An algorithm that is not accepted gets its own error, and does not pass for another's CRL.
     crl.signed().algorithm()?;
     if crl.issuer().matches(ca.subject()) && crl.check_signature(ca.public_key()?).is_ok() {
         return Ok(());
@@ -37,7 +41,7 @@ pub fn check_own(crl: &Crl, ca: &Certificate) -> crate::Result<()> {
     Err(Refusal::ForeignCrl(crl.issuer().clone()).into())
 }
 
-/// An indirect CRL also has entries about other issuers.
+/// What a CRL revokes of its own issuer. An indirect CRL also has entries about other issuers.
 fn own_entries(crl: &Crl) -> impl Iterator<Item = Revocation> {
     let own = crl.entries().filter_map(|entry| crl.find(crl.issuer(), &entry.serial));
     own.filter(|entry| entry.reason != RevocationReason::RemoveFromCrl)
@@ -45,21 +49,24 @@ fn own_entries(crl: &Crl) -> impl Iterator<Item = Revocation> {
 
 /// Whether the records show that this CA wrote `crl`.
 fn is_on_record(database: &Connection, crl: &Crl) -> Result<bool> {
+    // A row with no hash, from schema 1 or a killed run, is known by its date.
     let written = "SELECT 1 FROM crls WHERE sha256 = ?1 OR sha256 IS NULL AND this_update = ?2";
     Ok(database.prepare(written)?.exists((crl.fingerprint(), crl.this_update().unix()))?)
 }
 
-/// `crl` has passed [`check_own`]. Gives the number of entries that are new.
+/// Revokes what `crl` lists, and numbers later CRLs above it. Gives how many entries are new.
 ///
-/// `latest_end` is when its certificates that are not on record end at the latest, if that is known.
-pub fn take_in(database: &mut Connection, crl: &Crl, latest_end: Option<Time>) -> Result<u64> {
+/// `crl` must have passed [`check_own`].
+pub fn take_in(database: &mut Connection, crl: &Crl, latest_end: LatestEnd) -> Result<u64> {
     let mut revoking = Revoking::begin(database, crl.this_update())?;
     for entry in own_entries(crl) {
         revoking.listed(&entry, latest_end)?;
     }
     let row = last_row(&revoking.database)?;
     let last = number_of_row(&revoking.database, row)?;
-    if let Some(number) = crl.body().number.as_ref().filter(|number| **number > last) {
+    if let Some(number) = &crl.body().number
+        && *number > last
+    {
         set(&revoking.database, NUMBER_OFFSET, Some((number - row).to_string()))?;
     }
     // A CRL with a scope is one partition, and says nothing of what the others list.
@@ -79,19 +86,21 @@ impl StoredCa {
         let written = "SELECT 1 FROM crls WHERE sha256 = ?";
         if !self.database.prepare(written)?.exists([crl.fingerprint()])? {
             check_own(crl, self.public.certificate())?;
-            return take_in(&mut self.database, crl, None);
+            return take_in(&mut self.database, crl, LatestEnd::Unknown);
         }
         // These records had every entry of a CRL that they wrote, so pruning took those that they lack.
-        let pruned_before =
-            setting(&self.database, PRUNED_BEFORE)?.map(Time::from_unix).transpose()?;
-        self.merge_crl_until(crl, pruned_before.unwrap_or(self.host.now()))
+        let end = match setting(&self.database, PRUNED_BEFORE)? {
+            Some(pruned_before) => Time::from_unix(pruned_before)?,
+            None => self.host.now(),
+        };
+        self.merge_crl_until(crl, end)
     }
 
     /// [Merges](Self::merge_crl) a CRL whose certificates, where they are not on record, all end
     /// before `end`. Too early a time would take revoked certificates off CRLs while they are valid.
     pub fn merge_crl_until(&mut self, crl: &Crl, end: Time) -> Result<u64> {
         check_own(crl, self.public.certificate())?;
-        take_in(&mut self.database, crl, Some(end))
+        take_in(&mut self.database, crl, LatestEnd::Before(end))
     }
 
     /// Fails if `old` is this CA's, and has an entry or a number that its records lack.
@@ -101,14 +110,19 @@ impl StoredCa {
         let last = number_of_row(&self.database, last_row(&self.database)?)?;
         let is_ahead = old.body().number.as_ref().is_some_and(|number| *number > last);
         let is_known = is_on_record(&self.database, old)?;
-        if is_known && !is_ahead || check_own(old, self.public.certificate()).is_err() {
+        if is_known && !is_ahead {
             return Ok(());
         }
-        let mut revoked = self.database.prepare("SELECT 1 FROM revocations WHERE serial = ?")?;
+        if check_own(old, self.public.certificate()).is_err() {
+            return Ok(());
+        }
         let mut lacks_entry = false;
         for entry in own_entries(old) {
-            lacks_entry |= !revoked.exists([entry.serial.as_bytes()])?;
+            lacks_entry |= !revocations::is_revoked(&self.database, &entry.serial)?;
         }
-        if is_ahead || lacks_entry { Err(Refusal::NewerCrl.into()) } else { Ok(()) }
+        if is_ahead || lacks_entry {
+            return Err(Refusal::NewerCrl.into());
+        }
+        Ok(())
     }
 }

@@ -1,4 +1,8 @@
 //! The certificate authority in its directory.
+//!
+//! An *item* asks for one anonymous certificate. It comes from an RA, which alone knows the device,
+//! or in the *direct scheme* from the device's own request. A *trace* asks an RA to list the items
+//! of the device behind one item, so that all of them can be revoked.
 
 mod crl;
 mod enrol;
@@ -34,6 +38,7 @@ use rusqlite::Connection;
 pub use status::{CaStatus, OpenTrace};
 
 use self::keys::Keys;
+use self::revocations::LatestEnd;
 use super::directory::{CA_PUBLIC, Directory, Party, SEALING_KEY};
 use super::host::warn;
 use super::{Host, Result, SigningKey, database, notice, registry};
@@ -41,6 +46,7 @@ use crate::roles::CertificateAuthority;
 use crate::x509::extensions::usage;
 use crate::{Authority, Certificate, Crl, Grid, Message, PrivateKey};
 
+/// The file with the CA's chain, as PEM for verifiers.
 const CHAIN: &str = "ca.pem";
 
 /// What a new CA's directory is made from.
@@ -62,7 +68,7 @@ pub struct CaSetup {
 }
 
 impl CaSetup {
-    /// These certificates and keys, with the default grid and policy.
+    /// A set-up with these certificates and keys, and the default grid and policy.
     pub fn new(
         certificates: Vec<Certificate>,
         signing_key: impl Into<SigningKey>,
@@ -81,10 +87,11 @@ impl CaSetup {
 
 /// A [`CertificateAuthority`] with its keys and records, which issues each item once.
 pub struct StoredCa {
-    /// The one that others have, which an equal file with a new signature would not match.
+    /// The public file as stored. Others have that one, and would not match a copy signed anew.
     public: Authority,
-    /// Made when first needed, since that can take a password.
+    /// Loaded when first needed, since that can take a password, and dropped when outdated.
     keys: OnceLock<Arc<Keys>>,
+    /// The signing key, which stays open when `keys` is dropped.
     signer: OnceLock<Arc<dyn crate::Signer>>,
     host: Arc<dyn Host>,
     // The database closes before the directory's lock goes.
@@ -106,28 +113,29 @@ impl StoredCa {
         )?;
         fitness::check(&authority, &policy, host.now())?;
         let public = authority.public();
-        earlier_crls
-            .iter()
-            .flatten()
-            .try_for_each(|crl| merge::check_own(crl, public.certificate()))?;
+        let was_in_use = earlier_crls.is_some();
+        let earlier_crls = earlier_crls.unwrap_or_default();
+        for crl in &earlier_crls {
+            merge::check_own(crl, public.certificate())?;
+        }
         Directory::set_up(path.as_ref(), Party::Ca, &host, |directory, keys| {
             let mut database =
                 database::create(directory, &[ledger::SCHEMA, filter::SCHEMA, registry::SCHEMA])?;
             policy.store(&database, grid)?;
-            database::set(
-                &database,
-                merge::LACKS_EARLIER_CRL,
-                earlier_crls.is_some().then_some(true),
-            )?;
-            for crl in earlier_crls.iter().flatten() {
-                merge::take_in(&mut database, crl, None)?;
+            if was_in_use {
+                // Taking in a complete CRL clears this again.
+                database::set(&database, merge::LACKS_EARLIER_CRL, Some(true))?;
+            }
+            for crl in &earlier_crls {
+                merge::take_in(&mut database, crl, LatestEnd::Unknown)?;
             }
             signing_key.store(directory, keys)?;
             keys.write(&directory.path(SEALING_KEY), &sealing_key)?;
             write_public_files(directory, public)
         })?;
         let ca = Self::open(path, host)?;
-        warn(&*ca.host, ca.scope_warning()?.into_iter().chain(fitness::warning(&ca.public)));
+        warn(&*ca.host, ca.scope_warning()?);
+        warn(&*ca.host, fitness::warning(&ca.public));
         Ok(ca)
     }
 
@@ -149,32 +157,32 @@ impl StoredCa {
         })
     }
 
-    /// Its public file, for RAs and devices.
+    /// The CA's public file, for RAs and devices.
     pub fn public(&self) -> &Authority {
         &self.public
     }
 
-    /// Where that file is.
+    /// The path of the CA's public file.
     pub fn public_file(&self) -> PathBuf {
         self.directory.path(CA_PUBLIC)
     }
 
-    /// Where its chain is, as PEM for verifiers.
+    /// The path of the CA's chain, as PEM for verifiers.
     pub fn certificate_file(&self) -> PathBuf {
         self.directory.path(CHAIN)
     }
 
-    /// Whether its certificate's key usage lets it sign CRLs. If not, it can revoke nothing.
+    /// Whether the CA's key usage lets it sign CRLs. If not, it can revoke nothing.
     pub fn can_sign_crls(&self) -> bool {
         self.public.certificate().read_extensions().is_ok_and(|own| own.allows(usage::CRL_SIGN))
     }
 
-    /// Its policy.
+    /// Reads the CA's present policy.
     pub fn policy(&self) -> Result<CaPolicy> {
         CaPolicy::load(&self.database)
     }
 
-    /// Replaces its policy, all or nothing.
+    /// Replaces the CA's policy, all or nothing.
     pub fn set_policy(&mut self, policy: &CaPolicy) -> Result<()> {
         if policy.rights.tls_client && !self.policy()?.rights.tls_client {
             fitness::check_tls_client(&self.public)?;
@@ -182,7 +190,7 @@ impl StoredCa {
         let transaction = self.database.transaction()?;
         policy.store(&transaction, self.public.grid())?;
         transaction.commit()?;
-        self.keys.take();
+        self.forget_keys();
         Ok(())
     }
 
@@ -196,22 +204,25 @@ impl StoredCa {
             self.keys()?.authority.certify_ra(application, self.host.now(), &mut rand::rng())?;
         let public = ras::add(&mut self.database, new)?;
         warn(&*self.host, public.warnings());
-        self.keys.take();
+        self.forget_keys();
         Ok(public)
     }
 
+    /// The CA's signing key, which the first call opens.
     fn signer(&self) -> Result<Arc<dyn crate::Signer>> {
         if let Some(signer) = self.signer.get() {
             return Ok(signer.clone());
         }
-        let own = &self.public.chain()[..1];
-        let signer =
-            SigningKey::load(&self.directory)?.open(&self.directory.path(""), own, &*self.host)?;
+        let own_certificate = &self.public.chain()[..1];
+        let stored = SigningKey::load(&self.directory)?;
+        let signer = stored.open(&self.directory.path(""), own_certificate, &*self.host)?;
         Ok(self.signer.get_or_init(|| signer).clone())
     }
 }
 
-/// The file that the CA itself reads goes last, so that a run that is killed can be repeated.
+/// Writes the CA's chain and its public file.
+///
+/// The public file, which the CA itself reads, goes last, so that a killed run can be repeated.
 fn write_public_files(directory: &Directory, public: &Authority) -> Result<()> {
     let chain: String = public.chain().iter().map(Certificate::to_pem).collect();
     directory.write_public(CHAIN, &chain)?;

@@ -18,11 +18,12 @@ pub struct Revocable {
 }
 
 impl Revocable {
-    /// Its serial number.
+    /// The certificate's serial number.
     pub fn serial(&self) -> &Serial {
         &self.serial
     }
 
+    /// The fingerprint of the certificate's key; `None` if only its serial was given.
     pub(super) fn key_fingerprint(&self) -> Option<[u8; 32]> {
         self.certificate.as_ref().map(|certificate| Sha256::digest(certificate.key_der()).into())
     }
@@ -46,7 +47,8 @@ pub struct DeviceRevocation {
     pub ra: Option<Certificate>,
     /// Whether the RA is revoked. It cannot be asked then, and only the one certificate was revoked.
     pub ra_is_revoked: bool,
-    /// Whether the certificate is not on record, after pruning or a restore. Only it was revoked then.
+    /// Whether the certificate is not on record, after pruning or a restore. Its device cannot be
+    /// found then, and only the one certificate was revoked.
     pub is_forgotten: bool,
 }
 
@@ -58,19 +60,19 @@ impl StoredCa {
         if !certificate.issuer().matches(own.subject())
             || certificate.check_signature(own.public_key()?).is_err()
         {
-            return Err(
-                Refusal::NotIssuedHere { subject: certificate.subject().clone(), serial }.into()
-            );
-        } else if certificate.key_der() == own.key_der() {
+            let subject = certificate.subject().clone();
+            return Err(Refusal::NotIssuedHere { subject, serial }.into());
+        }
+        if certificate.key_der() == own.key_der() {
             // A root cannot revoke itself, and its certificate in a chain file must not seem to.
             return Err(Refusal::UnknownSerial(serial).into());
         }
         Ok(Revocable { serial, certificate: Some(certificate.clone()) })
     }
 
-    /// Shows what the calls that revoke would do: `action` makes them, and the records stay as they were.
+    /// Shows what revoking would do: `action` makes the calls, and the records then stay as they were.
     ///
-    /// Discard any trace that it gives. Other calls do not belong in it.
+    /// Discard any trace that it gives. Calls that do not revoke do not belong in `action`.
     pub fn dry_run<T, E: From<crate::store::Error>>(
         &mut self,
         action: impl FnOnce(&mut Self) -> Result<T, E>,
@@ -82,7 +84,9 @@ impl StoredCa {
     /// Revokes these certificates, all or none. Gives the number that were not revoked before.
     pub fn revoke(&mut self, certificates: &[Revocable], reason: RevocationReason) -> Result<u64> {
         let mut revoking = Revoking::begin(&mut self.database, self.host.now())?;
-        certificates.iter().try_for_each(|one| revoking.certificate(one, reason))?;
+        for certificate in certificates {
+            revoking.certificate(certificate, reason)?;
+        }
         revoking.commit()
     }
 
@@ -95,10 +99,15 @@ impl StoredCa {
         reason: RevocationReason,
     ) -> Result<(u64, u64)> {
         let mut revoking = Revoking::begin(&mut self.database, self.host.now())?;
-        ras.iter().try_for_each(|one| revoking.certificate(one, reason))?;
-        let own = revoking.revoked;
-        ras.iter().try_for_each(|ra| revoking.issued_through(ra, reason))?;
-        Ok((own, revoking.commit()? - own))
+        for ra in ras {
+            revoking.certificate(ra, reason)?;
+        }
+        let revoked_ras = revoking.revoked;
+        for ra in ras {
+            revoking.issued_through(ra, reason)?;
+        }
+        let revoked_in_all = revoking.commit()?;
+        Ok((revoked_ras, revoked_in_all - revoked_ras))
     }
 
     /// Whether [`revoke_device`](Self::revoke_device) would give a trace for this certificate.
@@ -110,7 +119,7 @@ impl StoredCa {
         Ok(key.ra.is_some() && ras::refusal(&self.database, key.ra)?.is_none())
     }
 
-    /// Revokes a certificate, and starts on the device behind it.
+    /// Revokes a certificate, and makes the trace that asks its RA for the rest of the device.
     ///
     /// In the direct scheme the CA knows the device, and revokes and bans it at once.
     pub fn revoke_device(
@@ -125,11 +134,8 @@ impl StoredCa {
         let key = match ledger::origin(&revoking.database, &certificate.serial)? {
             Some(Origin::Item(key)) => key,
             Some(Origin::Named) => {
-                return Err(Error::invalid(
-                    "certificate to trace",
-                    "this is an RA's certificate or an enrolment",
-                )
-                .into());
+                let cause = "this is an RA's certificate or an enrolment";
+                return Err(Error::invalid("certificate to trace", cause).into());
             }
             None => {
                 return Ok(DeviceRevocation {
@@ -193,7 +199,9 @@ impl StoredCa {
     }
 }
 
-/// Takes every item, so that a fast clock lets none through. No CRL lists those that had expired.
+/// Bans a device of the direct scheme, and revokes and blocks its items.
+///
+/// It takes every item, so that a fast clock lets none through. No CRL lists those that had expired.
 fn ban_direct(
     revoking: &mut Revoking<'_>,
     tickets: &Tickets,
