@@ -1,23 +1,29 @@
 //! Publishing CRLs.
+//!
+//! A CRL with a *horizon* lists only the unexpired certificates that start within that many seconds.
 
+use num_bigint::BigUint;
 use rusqlite::{Connection, TransactionBehavior};
 
-use super::{StoredCa, merge, published, upgrade};
+use super::published::{self, Kind};
+use super::{DEFAULT_LIFETIME, StoredCa, merge, upgrade};
 use crate::store::host::warn;
 use crate::store::{Error, Result, database};
 use crate::x509::write::CrlEntries;
 use crate::{Crl, Revocation, Serial, Time, Warning, limits};
 
-/// An entry stays until one CRL has listed it after the certificate expired (RFC 5280 §3.3).
+/// The SQL condition that a revocation is on a CRL with no horizon, made at the time `?1`.
 ///
-/// Only CRLs from before the time `?1` count for that. Then no earlier clock, however wrong, can
-/// keep an unexpired certificate off this one.
+/// An entry stays until one CRL has listed it after the certificate expired (RFC 5280 §3.3). Only
+/// CRLs from before `?1` count for that. Then no earlier clock, however wrong, can keep an
+/// unexpired certificate off this one.
 const UNTIL_LISTED_EXPIRED: &str = "not_after >= ?1 OR keep_until >=
     (SELECT coalesce(max(this_update), 0) FROM crls WHERE written AND this_update <= ?1)";
 
-/// The condition that a revocation is on a CRL made at the time `?1`.
+/// The SQL condition that a revocation is on a CRL made at the time `?1`.
 fn listed(horizon: Option<u32>) -> String {
     match horizon {
+        // A certificate whose start is unknown is listed whatever the horizon.
         Some(horizon) => format!("not_after >= ?1 AND coalesce(not_before, 0) <= ?1 + {horizon}"),
         None => UNTIL_LISTED_EXPIRED.into(),
     }
@@ -32,24 +38,26 @@ pub struct CrlOptions {
     /// If set, only unexpired certificates that start within so many seconds are listed. It is no
     /// less than the lifetime, so the CRL has every revoked certificate that is valid while it is.
     pub horizon: Option<u32>,
-    /// Whether it is published as DER, and not as PEM.
+    /// Whether the CRL is published as DER, and not as PEM.
     pub der: bool,
 }
 
 /// One week, as PEM.
 impl Default for CrlOptions {
     fn default() -> Self {
-        Self { lifetime: 7 * 24 * 3600, horizon: None, der: false }
+        Self { lifetime: DEFAULT_LIFETIME, horizon: None, der: false }
     }
 }
 
-/// What to record of a CRL once it is published. Others may have revoked more by then.
+/// A CRL that is begun, and what to record once it is published. Others may have revoked more by then.
 struct Receipt {
-    /// Its row in the table `crls`.
+    /// The number that the CRL states.
+    number: BigUint,
+    /// The CRL's row in the table `crls`.
     row: i64,
-    /// The last round of revocations that it has.
+    /// The last [round](published) of revocations that the CRL has.
     round: i64,
-    /// The serials that no CRL has listed before it.
+    /// The serials that this CRL is the first to list.
     new: Vec<Vec<u8>>,
 }
 
@@ -63,8 +71,13 @@ impl StoredCa {
         publish: impl FnOnce(&[u8]) -> Result<(), E>,
     ) -> Result<Crl, E> {
         let (receipt, crl) = self.sign_crl(options)?;
-        let pem = (!options.der).then(|| crl.to_pem());
-        let encoding = pem.as_ref().map_or(crl.as_der(), String::as_bytes);
+        let pem;
+        let encoding = if options.der {
+            crl.as_der()
+        } else {
+            pem = crl.to_pem();
+            pem.as_bytes()
+        };
         if encoding.len() > limits::INPUT_BYTES {
             return Err(self.too_large(crl.entries().len() as u64).into());
         }
@@ -73,12 +86,14 @@ impl StoredCa {
         Ok(crl)
     }
 
+    /// Notes that `crl` is out. Its date becomes the revocation date of its new entries for good.
     fn record_published(&mut self, receipt: &Receipt, crl: &Crl) -> Result<()> {
         let transaction =
             self.database.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        let date = "UPDATE revocations SET announced = ? WHERE serial = ? AND announced IS NULL";
+        let announce =
+            "UPDATE revocations SET announced = ? WHERE serial = ? AND announced IS NULL";
         for serial in &receipt.new {
-            transaction.prepare_cached(date)?.execute((crl.this_update().unix(), serial))?;
+            transaction.prepare_cached(announce)?.execute((crl.this_update().unix(), serial))?;
         }
         transaction.execute(
             "UPDATE crls SET written = TRUE, next_update = ?, sha256 = ? WHERE number = ?",
@@ -111,27 +126,30 @@ impl StoredCa {
         let due = time.plus(options.lifetime.into())?;
         self.refresh()?;
         let keys = self.keys()?;
-        let later = published::later_than(&self.database, "crls", time)?;
+        let later = published::later_than(&self.database, Kind::Crl, time)?;
         warn(&*self.host, later.map(Warning::LaterCrl));
         warn(&*self.host, self.scope_warning()?);
-        // Taken for good before the CRL exists, so that two never share a number.
-        let ((number, mut receipt), snapshot) = self.begin_publication(|database, round| {
+        // The number is taken for good before the CRL exists, so that two never share one.
+        let (mut receipt, snapshot) = self.begin_publication(|database, round| {
             database.execute("INSERT INTO crls (this_update) VALUES (?)", [time.unix()])?;
             let row = database.last_insert_rowid();
             let number = merge::number_of_row(database, row.unsigned_abs())?;
-            Ok((number, Receipt { row, round, new: Vec::new() }))
+            Ok(Receipt { number, row, round, new: Vec::new() })
         })?;
         let (count, entries) = self.crl_entries(&snapshot, time, options.horizon, &mut receipt)?;
         drop(snapshot);
         let urls = self.scope()?;
         let scope: Vec<&str> = urls.iter().map(String::as_str).collect();
-        match keys.authority.issuer().crl(&number, [time, due], entries, &scope, &mut rand::rng()) {
+        let issuer = keys.authority.issuer();
+        match issuer.crl(&receipt.number, [time, due], entries, &scope, &mut rand::rng()) {
             Err(crate::Error::Limit { .. }) => Err(self.too_large(count)),
             crl => Ok((receipt, crl?)),
         }
     }
 
-    /// How many entries there are, and the entries. Those that are new go into `receipt`.
+    /// The number of entries that a CRL made at `time` has, and those entries.
+    ///
+    /// The serials that no CRL has listed yet go into `receipt`.
     fn crl_entries(
         &self,
         snapshot: &Connection,
@@ -145,10 +163,11 @@ impl StoredCa {
         if count > limits::CRL_ENTRIES as i64 {
             return Err(self.too_large(count.unsigned_abs()));
         }
-        // Some verifiers take a revocation that is dated after the present for none.
+        // An entry has the date on which it was announced, or else this CRL's. No date is later
+        // than this CRL's, since some verifiers take a revocation in the future for none.
         let mut query = snapshot.prepare(&format!(
-            "SELECT serial, min(coalesce(announced, ?1), ?1), reason, announced IS NULL FROM revocations
-             WHERE {listed} ORDER BY serial"
+            "SELECT serial, min(coalesce(announced, ?1), ?1), reason, announced IS NULL
+             FROM revocations WHERE {listed} ORDER BY serial"
         ))?;
         let mut entries = CrlEntries::default();
         for row in query.query_map([time.unix()], |row| row.try_into())? {
@@ -165,12 +184,15 @@ impl StoredCa {
         Ok((count.unsigned_abs(), entries))
     }
 
+    /// The error for a CRL beyond the limits. It counts the entries that no horizon can leave out yet.
     fn too_large(&self, entries: u64) -> Error {
         let undated = format!(
             "SELECT count(*) FROM revocations WHERE not_before IS NULL AND {}",
             upgrade::DATABLE
         );
-        database::count(&self.database, &undated)
-            .map_or_else(|error| error, |undated| Error::CrlTooLarge { entries, undated })
+        match database::count(&self.database, &undated) {
+            Ok(undated) => Error::CrlTooLarge { entries, undated },
+            Err(error) => error,
+        }
     }
 }

@@ -5,16 +5,18 @@ use std::sync::Arc;
 use rusqlite::Connection;
 
 use super::keys::Keys;
-use super::{StoredCa, published};
+use super::published::{self, Kind};
+use super::{DEFAULT_LIFETIME, StoredCa, revocations};
 use crate::filter::build::{self, Heading, Serials};
 use crate::store::database::{count, set, setting};
 use crate::store::host::warn;
 use crate::store::{Error, Result};
 use crate::{Filter, Serial, Time, Warning, limits};
 
+/// The table of the filters that a CA has begun.
 pub const SCHEMA: &str = include_str!("filters.sql");
 
-/// The highest number of a filter that the records lack, and that later ones must pass.
+/// The setting with the highest number of a filter that the records lack. Later ones must pass it.
 const SUPERSEDED: &str = "superseded_filter";
 
 /// How long a filter lasts, and how it is encoded.
@@ -23,27 +25,28 @@ const SUPERSEDED: &str = "superseded_filter";
 pub struct FilterOptions {
     /// Seconds until the next filter is due.
     pub lifetime: u32,
-    /// Whether it is published as DER, and not as PEM.
+    /// Whether the filter is published as DER, and not as PEM.
     pub der: bool,
 }
 
 /// One week, as PEM.
 impl Default for FilterOptions {
     fn default() -> Self {
-        Self { lifetime: 7 * 24 * 3600, der: false }
+        Self { lifetime: DEFAULT_LIFETIME, der: false }
     }
 }
 
 /// The records of certificates that have not ended by `time`.
 ///
-/// A filter holds only from its own date, so no clock error lets one of the others be valid under
-/// it. And to refuse them would link a revoked device's past.
+/// A filter leaves out those that have. It holds only from its own date, so no clock error lets one
+/// of them be valid under it. And to refuse them would link a revoked device's past.
 struct Unexpired<'a> {
     database: &'a Connection,
     time: Time,
 }
 
 impl Unexpired<'_> {
+    /// Calls `each` with every unexpired serial in `table`.
     fn scan(&self, table: &str, each: &mut dyn FnMut(&[u8])) -> Result<()> {
         let query = format!("SELECT serial FROM {table} WHERE not_after >= ?");
         let mut query = self.database.prepare(&query)?;
@@ -66,32 +69,43 @@ impl Serials for Unexpired<'_> {
         self.scan("certificates", each)
     }
 
-    /// This spares a second pass over the largest table. Pruning takes mostly the lowest numbers.
+    /// Counts the numbers from the first unexpired anonymous certificate to the last certificate.
+    ///
+    /// That spares a second pass over the largest table. It is close to the true count, since
+    /// pruning takes mostly the lowest numbers.
     fn most_issued(&self) -> Result<u64> {
+        let last = "SELECT max(number) FROM certificates";
         let first = "SELECT number FROM certificates WHERE item IS NOT NULL AND not_after >= ?
                      ORDER BY number LIMIT 1";
-        let span =
-            format!("SELECT coalesce((SELECT max(number) FROM certificates) - ({first}) + 1, 0)");
-        let span: i64 = self.database.query_row(&span, [self.time.unix()], |row| row.get(0))?;
+        let query = format!("SELECT coalesce(({last}) - ({first}) + 1, 0)");
+        let span: i64 = self.database.query_row(&query, [self.time.unix()], |row| row.get(0))?;
         Ok(span.unsigned_abs())
     }
 }
 
-/// A filter with a number, and the records as they stood when it got it.
+/// A filter that has its number and is not built yet, with the records as they stood then.
 ///
 /// It borrows nothing of the CA, which can go on issuing and revoking while it is built.
 pub(in crate::store) struct FilterDraft {
-    /// Within a read transaction.
+    /// A connection whose open read transaction keeps the records as they stood.
     snapshot: Connection,
     keys: Arc<Keys>,
     heading: Heading,
 }
 
 impl FilterDraft {
+    /// Builds the filter from the snapshot, and signs it.
     pub(in crate::store) fn build(self) -> Result<Filter> {
         let serials = Unexpired { database: &self.snapshot, time: self.heading.this_update };
         build::build(self.keys.authority.issuer(), &self.heading, &serials, &mut rand::rng())
     }
+}
+
+/// How far the publication of a filter has come.
+#[derive(PartialEq)]
+enum Stage {
+    Signed,
+    Written,
 }
 
 impl StoredCa {
@@ -110,14 +124,14 @@ impl StoredCa {
         Ok(filter)
     }
 
-    /// Takes the next number, and a snapshot to build from.
+    /// Takes the next filter's number, and a snapshot to build it from.
     pub(in crate::store) fn begin_filter(&mut self, options: FilterOptions) -> Result<FilterDraft> {
         let this_update = self.host.now();
         let next_update = this_update.plus(options.lifetime.into())?;
         self.refresh()?;
         let keys = self.keys()?;
         keys.authority.issuer().check_signs_status([this_update, next_update])?;
-        let later = published::later_than(&self.database, "filters", this_update)?;
+        let later = published::later_than(&self.database, Kind::Filter, this_update)?;
         warn(&*self.host, later.map(Warning::LaterFilter));
         warn(&*self.host, self.scope_warning()?);
         let scope = self.scope()?;
@@ -125,7 +139,8 @@ impl StoredCa {
         let (number, snapshot) = self.begin_publication(|database, round| {
             let last = count(database, "SELECT coalesce(max(number), 0) FROM filters")? as i64;
             let superseded = setting(database, SUPERSEDED)?.unwrap_or(0);
-            let number = this_update.unix().max(last.max(superseded).saturating_add(1));
+            let above_earlier = last.max(superseded).saturating_add(1);
+            let number = this_update.unix().max(above_earlier);
             database.execute(
                 "INSERT INTO filters (number, this_update, next_update, round, certificate)
                  SELECT ?, ?, ?, ?, coalesce(max(number), 0) FROM certificates",
@@ -137,27 +152,32 @@ impl StoredCa {
         Ok(FilterDraft { snapshot, keys, heading })
     }
 
-    /// Has `publish` store what a draft built, and records that.
+    /// Has `publish` store the filter that a [`FilterDraft`] built, and records that.
     pub(in crate::store) fn finish_filter<E: From<Error>>(
         &mut self,
         filter: &Filter,
         options: FilterOptions,
         publish: impl FnOnce(&[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let pem = (!options.der).then(|| filter.to_pem());
-        let encoding = pem.as_ref().map_or(filter.as_der(), String::as_bytes);
+        let pem;
+        let encoding = if options.der {
+            filter.as_der()
+        } else {
+            pem = filter.to_pem();
+            pem.as_bytes()
+        };
         if encoding.len() > limits::INPUT_BYTES {
             return Err(Error::FilterTooLarge { entries: filter.revoked() }.into());
         }
-        let record = |is_written: bool| {
+        let record = |stage: Stage| {
             let update = "UPDATE filters SET sha256 = ?, written = ? WHERE number = ?";
-            let row = (filter.fingerprint(), is_written, filter.number() as i64);
+            let row = (filter.fingerprint(), stage == Stage::Written, filter.number() as i64);
             self.database.execute(update, row).map_err(Error::from)
         };
         // The hash goes first, so that after a crash the file is still known as our own.
-        record(false)?;
+        record(Stage::Signed)?;
         publish(encoding)?;
-        record(true)?;
+        record(Stage::Written)?;
         Ok(())
     }
 
@@ -178,24 +198,31 @@ impl StoredCa {
         if !self.has_forgotten(old)? {
             return Ok(());
         }
+        let unrevoked = self.count_unrevoked(old)?;
+        let mut on_record = 0;
+        let covered = Unexpired { database: &self.database, time: old.this_update() };
+        covered.revoked(&mut |_| on_record += 1)?;
+        let lost = old.revoked().saturating_sub(on_record);
+        Err(Error::NewerFilter { number: old.number(), unrevoked, lost })
+    }
+
+    /// How many unexpired certificates `filter` refuses that the records do not have as revoked.
+    fn count_unrevoked(&self, filter: &Filter) -> Result<u64> {
+        let time = self.host.now().max(filter.this_update());
         let mut refused = Vec::new();
-        let time = self.host.now().max(old.this_update());
         Unexpired { database: &self.database, time }.issued(&mut |serial| {
             let serial = Serial::from_bytes(serial);
-            if old.refuses(&serial) {
+            if filter.refuses(&serial) {
                 refused.push(serial);
             }
         })?;
-        let mut revoked = self.database.prepare("SELECT 1 FROM revocations WHERE serial = ?")?;
         let mut unrevoked = 0;
-        for serial in refused {
-            unrevoked += u64::from(!revoked.exists([serial.as_bytes()])?);
+        for serial in &refused {
+            if !revocations::is_revoked(&self.database, serial)? {
+                unrevoked += 1;
+            }
         }
-        let mut on_record = 0;
-        Unexpired { database: &self.database, time: old.this_update() }
-            .revoked(&mut |_| on_record += 1)?;
-        let lost = old.revoked().saturating_sub(on_record);
-        Err(Error::NewerFilter { number: old.number(), unrevoked, lost })
+        Ok(unrevoked)
     }
 
     /// Numbers later filters above `old`, if that is this CA's. What only `old` revoked is lost.

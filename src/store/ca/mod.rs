@@ -49,6 +49,9 @@ use crate::{Authority, Certificate, Crl, Grid, Message, PrivateKey};
 /// The file with the CA's chain, as PEM for verifiers.
 const CHAIN: &str = "ca.pem";
 
+/// The default seconds from one CRL or filter until the next is due: one week.
+const DEFAULT_LIFETIME: u32 = 7 * 24 * 3600;
+
 /// What a new CA's directory is made from.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

@@ -4,27 +4,14 @@ use std::collections::BTreeSet;
 
 use rusqlite::Connection;
 
+use super::StoredCa;
+use super::scope::UNSCOPED_UNTIL;
 use crate::roles::Policy;
 use crate::store::database::{set, setting};
 use crate::store::directory::Job;
 use crate::store::registry::stops;
 use crate::store::{AdmissionPolicy, Result};
 use crate::{Error, Grid, Permission, Rights};
-
-/// The end of the last certificate that has no distribution point.
-pub const UNSCOPED_UNTIL: &str = "unscoped_until";
-
-fn earlier_crl_urls(database: &Connection) -> Result<Vec<String>> {
-    let all: String = setting(database, "earlier_crl_urls")?.unwrap_or_default();
-    Ok(all.split_whitespace().map(str::to_owned).collect())
-}
-
-impl super::StoredCa {
-    pub(super) fn item_policy(&self) -> Result<Policy> {
-        let earlier_crl_urls = earlier_crl_urls(&self.database)?;
-        Ok(Policy { earlier_crl_urls, ..self.policy()?.for_items(self.public.grid()) })
-    }
-}
 
 /// All that a CA's operator can change.
 #[derive(Clone, Debug, Default)]
@@ -36,9 +23,9 @@ pub struct CaPolicy {
     pub max_validity: Option<u32>,
     /// Whether devices may ask with no RA between, so that this CA can link their certificates.
     pub allow_direct: bool,
-    /// Who may ask directly.
+    /// Which devices may ask with no RA between.
     pub admission: AdmissionPolicy,
-    /// The distribution point of its certificates. Once all unexpired ones have one, its CRLs are
+    /// The distribution point of issued certificates. Once all unexpired ones have one, CRLs are
     /// scoped to them, and say nothing of what other software issues with the same key.
     pub crl_url: Option<String>,
 }
@@ -60,6 +47,7 @@ impl CaPolicy {
         })
     }
 
+    /// Checks the policy, and writes it to the settings.
     pub(super) fn store(&self, database: &Connection, grid: Grid) -> Result<()> {
         if self.max_validity.is_some_and(|longest| longest < grid.step()) {
             let cause = format!("it must be at least one step of the grid: {grid}");
@@ -74,28 +62,33 @@ impl CaPolicy {
         self.store_crl_url(database)?;
         self.admission.store(database)?;
         // A direct request is answered in full, so there is nothing on record left to stop.
-        stops::record(database, &self.admission).map(drop)
+        stops::record(database, &self.admission)?;
+        Ok(())
     }
 
+    /// Stores the CRL URL, and remembers what the certificates issued so far have in its place.
     fn store_crl_url(&self, database: &Connection) -> Result<()> {
-        self.crl_url.as_deref().map(crate::verify::strict::check_crl_url).transpose()?;
-        let before: Option<String> = setting(database, "crl_url")?;
-        if before.is_none() && self.crl_url.is_some() {
-            let last = "SELECT max(not_after) FROM certificates WHERE serial NOT IN (SELECT serial FROM ras)";
-            set(
-                database,
-                UNSCOPED_UNTIL,
-                database.query_row(last, [], |row| row.get::<_, Option<i64>>(0))?,
-            )?;
+        if let Some(url) = &self.crl_url {
+            crate::verify::strict::check_crl_url(url)?;
         }
-        let mut earlier: BTreeSet<String> =
-            earlier_crl_urls(database)?.into_iter().chain(before).collect();
-        earlier.retain(|url| Some(url) != self.crl_url.as_ref());
+        let previous: Option<String> = setting(database, "crl_url")?;
+        if previous.is_none() && self.crl_url.is_some() {
+            // A scoped CRL would give no status to what was issued without a URL.
+            let query = "SELECT max(not_after) FROM certificates
+                         WHERE serial NOT IN (SELECT serial FROM ras)";
+            let last_end: Option<i64> = database.query_row(query, [], |row| row.get(0))?;
+            set(database, UNSCOPED_UNTIL, last_end)?;
+        }
+        let mut earlier = BTreeSet::from_iter(earlier_crl_urls(database)?);
+        earlier.extend(previous);
+        if let Some(url) = &self.crl_url {
+            earlier.remove(url);
+        }
         set(database, "earlier_crl_urls", Some(Vec::from_iter(earlier).join(" ")))?;
         set(database, "crl_url", self.crl_url.as_ref())
     }
 
-    /// The part that each item is held to.
+    /// The part of the policy that each item is held to, with no earlier CRL URLs.
     pub(super) fn for_items(&self, grid: Grid) -> Policy {
         Policy {
             rights: self.rights.clone(),
@@ -107,8 +100,22 @@ impl CaPolicy {
     }
 }
 
-impl super::StoredCa {
-    /// Has `change` alter its policy, while no other call of this kind does. Gives the new policy.
+/// The CRL URLs that the policy had before its present one. CRLs cover them too.
+fn earlier_crl_urls(database: &Connection) -> Result<Vec<String>> {
+    let all: String = setting(database, "earlier_crl_urls")?.unwrap_or_default();
+    Ok(all.split_whitespace().map(str::to_owned).collect())
+}
+
+impl StoredCa {
+    /// The policy that each item is held to, with the earlier CRL URLs on record.
+    pub(super) fn item_policy(&self) -> Result<Policy> {
+        let earlier_crl_urls = earlier_crl_urls(&self.database)?;
+        Ok(Policy { earlier_crl_urls, ..self.policy()?.for_items(self.public.grid()) })
+    }
+
+    /// Has `change` alter the CA's policy, and stores and gives the result.
+    ///
+    /// Calls of this method take turns, also between processes, so none undoes another's change.
     pub fn change_policy<E: From<crate::store::Error>>(
         &mut self,
         change: impl FnOnce(&mut CaPolicy) -> Result<(), E>,

@@ -13,18 +13,36 @@ use crate::store::database::{self, count, set, setting};
 use crate::store::{Result, notice};
 use crate::{Error, Time, Warning};
 
-/// The number of rounds that are closed.
+/// The setting with the number of rounds that are closed.
 const ROUNDS: &str = "revocation_rounds";
-/// The last round that a CRL has.
+/// The setting with the last round that a CRL has.
 const CRL_ROUND: &str = "crl_round";
+
+/// A kind of publication.
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Crl,
+    Filter,
+}
+
+impl Kind {
+    /// The table with a row for each publication of this kind.
+    fn table(self) -> &'static str {
+        match self {
+            Self::Crl => "crls",
+            Self::Filter => "filters",
+        }
+    }
+}
 
 /// The last round with a revocation in it, which may still be open.
 fn last_round(database: &Connection) -> Result<i64> {
     let is_open = setting::<bool>(database, UNPUBLISHED)?.is_some();
-    Ok(setting(database, ROUNDS)?.unwrap_or(0) + i64::from(is_open))
+    let closed = setting(database, ROUNDS)?.unwrap_or(0);
+    Ok(if is_open { closed + 1 } else { closed })
 }
 
-/// Ends the open round, if there is one, and gives the last. The caller holds a transaction.
+/// Ends the open round, if any, and gives the last round's number. The caller holds a transaction.
 fn close_round(database: &Connection) -> Result<i64> {
     let round = last_round(database)?;
     set(database, ROUNDS, Some(round))?;
@@ -39,8 +57,10 @@ pub fn note_crl(database: &Connection, round: i64) -> Result<()> {
 }
 
 impl StoredCa {
-    /// Closes the round, lets `take_number` record a new CRL or filter for it, and gives the records
-    /// as they stand then. Nothing can be written between, so a higher number never knows less.
+    /// Closes the round, and has `take_number` record a new CRL or filter for that round.
+    ///
+    /// Gives what `take_number` gave, and a snapshot of the records to build from. Nothing can be
+    /// written between the two, so a higher number never knows less.
     pub(super) fn begin_publication<T>(
         &mut self,
         take_number: impl FnOnce(&Connection, i64) -> Result<T>,
@@ -56,17 +76,20 @@ impl StoredCa {
         // A transaction's snapshot is that of its first read.
         snapshot.execute_batch("BEGIN")?;
         count(&snapshot, "SELECT count(*) FROM settings")?;
-        let taken = take_number(&transaction, close_round(&transaction)?)?;
+        let round = close_round(&transaction)?;
+        let taken = take_number(&transaction, round)?;
         transaction.commit()?;
         Ok((taken, snapshot))
     }
 }
 
-/// The latest date after `time` of what was published. `table` is `crls` or `filters`.
-pub fn later_than(database: &Connection, table: &str, time: Time) -> Result<Option<Time>> {
+/// The latest date of a publication of this kind, if that is after `time`, as a fast clock leaves it.
+pub fn later_than(database: &Connection, kind: Kind, time: Time) -> Result<Option<Time>> {
+    let table = kind.table();
     let query = format!("SELECT max(this_update) FROM {table} WHERE written AND this_update > ?");
     let later: Option<i64> = database.query_row(&query, [time.unix()], |row| row.get(0))?;
-    Ok(later.map(Time::from_unix).transpose()?)
+    let Some(later) = later else { return Ok(None) };
+    Ok(Some(Time::from_unix(later)?))
 }
 
 /// When the last CRL or filter was made, and when it runs out.
@@ -77,7 +100,9 @@ pub struct Term {
 }
 
 impl Term {
-    fn of_last(database: &Connection, table: &str) -> Result<Option<Self>> {
+    /// The term of the last publication of this kind that was written.
+    fn of_last(database: &Connection, kind: Kind) -> Result<Option<Self>> {
+        let table = kind.table();
         let query = format!(
             "SELECT this_update, next_update FROM {table}
              WHERE written AND next_update IS NOT NULL ORDER BY number DESC"
@@ -92,20 +117,46 @@ impl Term {
         other.is_some_and(|other| self.due < other.made && other.made <= now)
     }
 
-    fn warning(
-        self,
-        now: Time,
-        later: fn(Time) -> Warning,
-        due: fn(Time) -> Warning,
-    ) -> Option<Warning> {
+    /// The warning that this publication is dated after `now`, or that the next one is due.
+    fn warning(self, kind: Kind, now: Time) -> Option<Warning> {
         if self.made > now {
-            return Some(later(self.made));
+            return Some(match kind {
+                Kind::Crl => Warning::LaterCrl(self.made),
+                Kind::Filter => Warning::LaterFilter(self.made),
+            });
         }
-        notice::is_due(self.made, self.due, now).then(|| due(self.due))
+        if notice::is_due(self.made, self.due, now) {
+            return Some(match kind {
+                Kind::Crl => Warning::CrlDue(self.due),
+                Kind::Filter => Warning::FilterDue(self.due),
+            });
+        }
+        None
     }
 }
 
-/// The last CRL and the last filter.
+/// Warnings of what the last filter lacks: revocations up to `round`, and certificates that begin
+/// within its `term`.
+fn gaps_in_filter(database: &Connection, term: Term, round: i64) -> Result<Vec<Warning>> {
+    let mut warnings = Vec::new();
+    let query = "SELECT round, certificate FROM filters WHERE written ORDER BY number DESC";
+    let (filter_round, last_known): (i64, i64) =
+        database.query_row(query, [], |row| row.try_into())?;
+    if filter_round < round {
+        warnings.push(Warning::RevokedSinceFilter);
+    }
+    let mut unknown = database.prepare(
+        "SELECT 1 FROM certificates WHERE number > ? AND item IS NOT NULL AND not_before <= ?",
+    )?;
+    // A filter of no revocations refuses nothing, known or not.
+    let has_revoked = database.prepare("SELECT 1 FROM revocations")?.exists([])?;
+    if has_revoked && unknown.exists((last_known, term.due.unix()))? {
+        warnings.push(Warning::IssuedSinceFilter);
+    }
+    Ok(warnings)
+}
+
+/// The terms of the last CRL and the last filter.
 pub struct Published {
     pub crl: Option<Term>,
     pub filter: Option<Term>,
@@ -114,8 +165,8 @@ pub struct Published {
 impl Published {
     pub fn load(database: &Connection) -> Result<Self> {
         Ok(Self {
-            crl: Term::of_last(database, "crls")?,
-            filter: Term::of_last(database, "filters")?,
+            crl: Term::of_last(database, Kind::Crl)?,
+            filter: Term::of_last(database, Kind::Filter)?,
         })
     }
 
@@ -126,29 +177,17 @@ impl Published {
         let round = last_round(database)?;
         let mut warnings = Vec::new();
 
-        warnings.extend(crl.and_then(|crl| crl.warning(now, Warning::LaterCrl, Warning::CrlDue)));
+        if let Some(crl) = crl {
+            warnings.extend(crl.warning(Kind::Crl, now));
+        }
+        let is_crl_behind = setting(database, CRL_ROUND)?.unwrap_or(0) < round;
         let uses_only_filters = crl.is_none() && filter.is_some();
-        if setting(database, CRL_ROUND)?.unwrap_or(0) < round
-            && (!uses_only_filters || self.lacks_named_revocation(database, now)?)
-        {
+        if is_crl_behind && (!uses_only_filters || self.lacks_named_revocation(database, now)?) {
             warnings.push(Warning::UnpublishedRevocations);
         }
-
-        let Some(filter) = filter else { return Ok(warnings) };
-        warnings.extend(filter.warning(now, Warning::LaterFilter, Warning::FilterDue));
-        let query = "SELECT round, certificate FROM filters WHERE written ORDER BY number DESC";
-        let (filter_round, last_known): (i64, i64) =
-            database.query_row(query, [], |row| row.try_into())?;
-        if filter_round < round {
-            warnings.push(Warning::RevokedSinceFilter);
-        }
-        let mut unknown = database.prepare(
-            "SELECT 1 FROM certificates WHERE number > ? AND item IS NOT NULL AND not_before <= ?",
-        )?;
-        // A filter of no revocations refuses nothing, known or not.
-        let has_revoked = database.prepare("SELECT 1 FROM revocations")?.exists([])?;
-        if has_revoked && unknown.exists((last_known, filter.due.unix()))? {
-            warnings.push(Warning::IssuedSinceFilter);
+        if let Some(filter) = filter {
+            warnings.extend(filter.warning(Kind::Filter, now));
+            warnings.extend(gaps_in_filter(database, filter, round)?);
         }
         Ok(warnings)
     }
@@ -159,6 +198,10 @@ impl Published {
             "SELECT 1 FROM certificates CROSS JOIN revocations USING (serial)
              WHERE item IS NULL AND at > ? AND certificates.not_after >= ?",
         )?;
-        Ok(query.exists((self.crl.map_or(i64::MIN, |crl| crl.made.unix()), now.unix()))?)
+        let since = match self.crl {
+            Some(crl) => crl.made.unix(),
+            None => i64::MIN,
+        };
+        Ok(query.exists((since, now.unix()))?)
     }
 }
