@@ -9,19 +9,29 @@ use crate::Time;
 use crate::store::database::{ROWS_AT_A_TIME, count, pause, set, setting};
 use crate::store::{PruneOptions, PruneReport, Result, prune, registry};
 
-/// The latest time before which pruning has forgotten what had expired.
+/// The setting with the latest time before which pruning has forgotten what had expired.
 pub const PRUNED_BEFORE: &str = "pruned_before";
 
-/// The certificates numbered from `?2` to before `?3` that expired before `?1`. Those of RAs stay.
+/// SQL for the certificates numbered from `?2` to before `?3` that expired before `?1`.
+///
+/// It leaves out those of RAs, which stay on record.
 const EXPIRED: &str = "FROM certificates WHERE number >= ?2 AND number < ?3 AND not_after < ?1
     AND (item IS NOT NULL OR serial NOT IN (SELECT serial FROM ras))";
 
-/// A CRL that was written after its end, and before `?1`, bears the clock out. So one run under a fast
-/// clock, even after a CRL under the same clock, revives nothing.
-const UNNEEDED: &str = "DELETE FROM revocations WHERE serial NOT IN (SELECT serial FROM ras)
-    AND coalesce(keep_until, not_after) < (SELECT max(this_update) FROM crls WHERE written AND this_update <= ?1)";
+/// Deletes each revocation that a CRL has outlasted: one dated after the revoked certificate's end,
+/// and no later than `?1`. Those of RAs stay.
+///
+/// Such a CRL bears the clock out. So one run under a fast clock, even after a CRL under the same
+/// clock, revives nothing.
+const DELETE_UNNEEDED: &str = "DELETE FROM revocations WHERE serial NOT IN (SELECT serial FROM ras)
+    AND coalesce(keep_until, not_after)
+        < (SELECT max(this_update) FROM crls WHERE written AND this_update <= ?1)";
 
-/// The numbers of the indexed certificates, a few at a time.
+/// The seconds for which a CRL must have been out before it lets a revocation go, however little is
+/// kept. A CRL that was just made under the same wrong clock bears nothing out.
+const LEAST_CRL_AGE: i64 = 24 * 3600;
+
+/// Indexes all certificates, and gives their numbers in ranges that suit one short transaction.
 fn stretches(database: &Connection) -> Result<impl Iterator<Item = Range<i64>> + use<>> {
     let end = ledger::index(database)? + 1;
     let first = count(database, "SELECT coalesce(min(number), 0) FROM certificates")? as i64;
@@ -29,6 +39,7 @@ fn stretches(database: &Connection) -> Result<impl Iterator<Item = Range<i64>> +
     Ok(starts.map(move |start| start..end.min(start + ROWS_AT_A_TIME as i64)))
 }
 
+/// Whether there is a certificate to forget among `numbers`.
 fn has_expired(database: &Connection, before: Time, numbers: &Range<i64>) -> Result<bool> {
     let mut query = database.prepare_cached(&format!("SELECT 1 {EXPIRED}"))?;
     Ok(query.exists([before.unix(), numbers.start, numbers.end])?)
@@ -55,7 +66,8 @@ fn forget_revocations(database: &Connection, before: Time, now: Time) -> Result<
     let before = before.unix();
     let earlier = setting(database, PRUNED_BEFORE)?.unwrap_or(before);
     set(database, PRUNED_BEFORE, Some(before.max(earlier)))?;
-    Ok(database.execute(UNNEEDED, [before.min(now.unix() - 24 * 3600)])? as u64)
+    let latest_crl = before.min(now.unix() - LEAST_CRL_AGE);
+    Ok(database.execute(DELETE_UNNEEDED, [latest_crl])? as u64)
 }
 
 impl StoredCa {
@@ -73,7 +85,8 @@ impl StoredCa {
                     report.certificates += forget(database, report.before, &numbers)?;
                 }
             }
-            report.requests = registry::prune::forget_expired(database, report.before, u64::MAX)?;
+            let no_limit = u64::MAX;
+            report.requests = registry::prune::forget_expired(database, report.before, no_limit)?;
             Ok(())
         })
     }

@@ -11,7 +11,8 @@ use crate::x509::issuer::unfit;
 use crate::{Authority, Certificate, Error, Message, MessageType, PublicKey, Refusal, Time};
 
 impl StoredCa {
-    /// Signs a root's certificate anew, to last until `not_after`. Otherwise as [`renew`](Self::renew).
+    /// Signs a root CA's certificate anew, to last until `not_after`, and
+    /// [renews](Self::renew) the CA with it.
     pub fn renew_root(&mut self, not_after: Time) -> Result<()> {
         let [root] = self.public.chain() else { return Err(not_a_root().into()) };
         if !root.is_self_issued() {
@@ -36,7 +37,7 @@ impl StoredCa {
         self.certify_ra(application)
     }
 
-    /// Takes a new certificate for its key, with any above it that have changed.
+    /// Takes a new certificate for the CA's key, with any above it that have changed.
     ///
     /// The records, the RAs and the CRL numbers stay. Then [certify](Self::certify_ra) each RA again,
     /// and have the devices [update](crate::store::StoredDevice::update).
@@ -52,32 +53,38 @@ impl StoredCa {
             &mut rand::rng(),
         )?;
         fitness::check(&authority, &self.policy()?, self.host.now())?;
+        self.check_successor(&authority)?;
         let new = authority.public();
-        let identity = |own: &Certificate| {
-            (
-                own.subject().clone(),
-                own.key_der().to_vec(),
-                own.subject_key_id().map(<[u8]>::to_vec),
-            )
-        };
-        let end = self.public.validity().not_after;
-        if identity(new.certificate()) != identity(self.public.certificate()) {
-            let cause = "what was issued would not verify under it; have it made with the subject and key identifier of the present one";
-            return Err(unfit(cause).into());
-        } else if new.validity().not_after < end {
-            return Err(unfit(format!(
-                "it would end before the present one, at {end}; make it last longer"
-            ))
-            .into());
-        } else if self.can_sign_crls() && !authority.can_sign_crls() {
-            return Err(unfit("its key usage lacks cRLSign; have it made with that").into());
-        }
         if new.chain() != self.public.chain() {
             write_public_files(&self.directory, new)?;
             self.public = new.clone();
-            self.keys.take();
+            self.forget_keys();
         }
         warn(&*self.host, fitness::warning(&self.public));
+        Ok(())
+    }
+
+    /// Fails unless the `renewed` CA can stand in for the present one in all that it has done.
+    fn check_successor(&self, renewed: &CertificateAuthority) -> Result<()> {
+        let old = self.public.certificate();
+        let new = renewed.public().certificate();
+        if new.subject() != old.subject()
+            || new.key_der() != old.key_der()
+            || new.subject_key_id() != old.subject_key_id()
+        {
+            let cause = "what was issued would not verify under it; have it made with the subject \
+                         and key identifier of the present one";
+            return Err(unfit(cause).into());
+        }
+        let end = self.public.validity().not_after;
+        if renewed.public().validity().not_after < end {
+            let cause =
+                format!("it would end before the present one, at {end}; make it last longer");
+            return Err(unfit(cause).into());
+        }
+        if self.can_sign_crls() && !renewed.can_sign_crls() {
+            return Err(unfit("its key usage lacks cRLSign; have it made with that").into());
+        }
         Ok(())
     }
 }
