@@ -9,21 +9,32 @@ use crate::roles::crowd::terms_hash;
 use crate::store::Result;
 use crate::{Authority, Order, Refusal, Time};
 
+/// The record of a request that [`admit`] did not refuse.
 pub enum Admitted {
+    /// The request is on record from now on.
     New(Entry),
-    /// The request's id is on record, and nothing was added.
+    /// This request on record has the same id, as far as item ids tell, and nothing was added.
     Before(Entry),
 }
 
 /// What a new request does to its device's earlier ones.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Earlier {
+    /// The earlier requests stay as they are.
     Stay,
-    /// Those that the device must have lost are closed.
+    /// The earlier requests that the device must have lost are closed.
     AreReplaced,
 }
 
-/// Holds a request to the bans and the policy, and records it. The caller holds a transaction.
+/// What is recorded of the subject of a request's enrolment certificate.
+#[derive(Default)]
+pub(super) struct Subject {
+    pub(super) name: Option<String>,
+    /// Whether there is a name, and its certificate was verified.
+    pub(super) is_verified: bool,
+}
+
+/// Checks a request against the bans and the policy, and records it. The caller holds a transaction.
 pub fn admit(
     database: &Connection,
     request: &Request,
@@ -51,13 +62,17 @@ pub fn admit(
         Earlier::Stay => 0,
         Earlier::AreReplaced => replace::take_over(database, &device, &request.order)?,
     };
+    // Only the periods that will be served count against the limits.
     if let Some(served) = schedule.without_first(first_period) {
         quota::check_unexpired(database, &device, served, time)?;
         if let Some(allowed) = policy.max_per_period {
             quota::check_at_once(database, &device, served, allowed)?;
         }
     }
-    let subject = request.enrolment_path.first().map(|leaf| (leaf.subject().to_string(), true));
+    let subject = match request.enrolment_path.first() {
+        Some(leaf) => Subject { name: Some(leaf.subject().to_string()), is_verified: true },
+        None => Subject::default(),
+    };
     let number = insert(database, &request.order, subject, time)?;
     if first_period > 0 {
         let skip = "UPDATE requests SET first_period = ? WHERE number = ?";
@@ -70,15 +85,14 @@ pub fn admit(
     Ok(Admitted::New(entry))
 }
 
-/// Records an order, as no device's yet. Gives the request's number.
+/// Records an order as a request that belongs to no device yet. Gives the request's number.
 pub(super) fn insert(
     database: &Connection,
     order: &Order,
-    subject: Option<(String, bool)>,
+    subject: Subject,
     time: Time,
 ) -> Result<i64> {
     let schedule = order.schedule();
-    let (subject, verified) = subject.unzip();
     let mut insert = database.prepare_cached(
         "INSERT INTO requests (id, accepted_at, terms, start, period, periods, per_period,
                                enrolment_subject, subject_verified, device)
@@ -92,8 +106,8 @@ pub(super) fn insert(
         schedule.period,
         schedule.periods,
         schedule.per_period,
-        subject,
-        verified.unwrap_or(false),
+        subject.name,
+        subject.is_verified,
         NO_DEVICE,
     ))?;
     database

@@ -13,10 +13,12 @@ use crate::{Certificate, Crl, Time, Warning, limits};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct AdmissionPolicy {
-    /// If there are any, a request must be signed by an enrolment certificate under one of them.
+    /// The roots of enrolment certificates. If there are any, a request must be signed by an
+    /// enrolment certificate under one of them.
     pub enrolment_roots: Vec<Certificate>,
-    /// If there are any, each certificate below the root needs a current status in them. An RA also
-    /// stops a request on record whose enrolment they list. Only a hold ends when they are replaced.
+    /// The CRLs for enrolment certificates. If there are any, each certificate below the root needs
+    /// a current status in them. An RA also stops a request on record whose enrolment they list.
+    /// Only a hold ends when they are replaced.
     pub enrolment_crls: Vec<Crl>,
     /// Whether enrolment certificates with the same issuer and subject are one device's.
     pub unique_subjects: bool,
@@ -39,23 +41,29 @@ impl Default for AdmissionPolicy {
     }
 }
 
+/// Reads [`AdmissionPolicy::unique_subjects`] alone.
 pub(super) fn unique_subjects(database: &Connection) -> Result<bool> {
     Ok(setting(database, "unique_subjects")?.unwrap_or(false))
 }
 
+/// Reads [`AdmissionPolicy::enrolment_roots`] alone.
 pub(super) fn enrolment_roots(database: &Connection) -> Result<Vec<Certificate>> {
     load_all(database, "enrolment_roots")
 }
 
+/// Reads the objects that [`store_all`] put into the setting `name`.
 fn load_all<T: Load>(database: &Connection, name: &str) -> Result<Vec<T>> {
-    let stored = setting::<Vec<u8>>(database, name)?;
-    Ok(stored.map_or(Ok(Vec::new()), |bytes| T::load_all(&bytes))?)
+    match setting::<Vec<u8>>(database, name)? {
+        Some(bytes) => Ok(T::load_all(&bytes)?),
+        None => Ok(Vec::new()),
+    }
 }
 
 /// Stores objects laid end to end, unless that is more than could be read again.
 fn store_all(database: &Connection, name: &str, bytes: Vec<u8>) -> Result<()> {
     crate::Error::check_limit("bytes in one input", limits::INPUT_BYTES, bytes.len())?;
-    set(database, name, Some(bytes).filter(|bytes| !bytes.is_empty()))
+    let value = if bytes.is_empty() { None } else { Some(bytes) };
+    set(database, name, value)
 }
 
 impl AdmissionPolicy {
@@ -70,6 +78,7 @@ impl AdmissionPolicy {
         })
     }
 
+    /// Checks the policy, and writes it to the settings.
     pub(in crate::store) fn store(&self, database: &Connection) -> Result<()> {
         if self.enrolment_roots.is_empty()
             && (self.unique_subjects || !self.enrolment_crls.is_empty())
@@ -81,6 +90,7 @@ impl AdmissionPolicy {
         store_all(database, "enrolment_crls", crls.concat())?;
         if self.unique_subjects != unique_subjects(database)? {
             set(database, "unique_subjects", Some(self.unique_subjects))?;
+            // This changes which marks tie requests together.
             super::devices::regroup(database)?;
         }
         let roots: String = self.enrolment_roots.iter().map(Certificate::to_pem).collect();
@@ -89,6 +99,7 @@ impl AdmissionPolicy {
         set(database, "max_certificates", Some(self.max_certificates))
     }
 
+    /// A warning for each enrolment CRL whose successor is due.
     pub(in crate::store) fn warnings(&self, now: Time) -> impl Iterator<Item = Warning> {
         let due = move |crl: &Crl| {
             crl.next_update().filter(|&next| notice::is_due(crl.this_update(), next, now))
@@ -96,13 +107,16 @@ impl AdmissionPolicy {
         self.enrolment_crls.iter().filter_map(due).map(Warning::EnrolmentCrlDue)
     }
 
-    /// The part that needs no records.
+    /// The part of the policy that can be checked without the records.
     pub(in crate::store) fn admission(&self) -> Admission {
-        let mut verifier = Verifier::new(self.enrolment_roots.iter().cloned());
-        if !self.enrolment_crls.is_empty() {
-            verifier = verifier.with_crls(self.enrolment_crls.iter().cloned());
+        let mut enrolment = None;
+        if !self.enrolment_roots.is_empty() {
+            let mut verifier = Verifier::new(self.enrolment_roots.iter().cloned());
+            if !self.enrolment_crls.is_empty() {
+                verifier = verifier.with_crls(self.enrolment_crls.iter().cloned());
+            }
+            enrolment = Some(verifier);
         }
-        let enrolment = (!self.enrolment_roots.is_empty()).then_some(verifier);
         Admission { enrolment, most_certificates: self.max_certificates }
     }
 }

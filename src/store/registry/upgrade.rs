@@ -3,12 +3,13 @@
 use rusqlite::Connection;
 use zeroize::Zeroizing;
 
-use super::admission::insert;
+use super::admission::{Subject, insert};
 use super::marks::{self, Mark, MarkKind};
 use super::{SCHEMA, devices};
 use crate::store::Result;
 use crate::{Order, Time};
 
+/// Renames the tables of schema 1, to make room for today's.
 const SET_ASIDE: &str = "
     DROP VIEW live_requests;
     ALTER TABLE batches RENAME TO old_batches;
@@ -17,6 +18,9 @@ const SET_ASIDE: &str = "
     ALTER TABLE tickets RENAME TO old_tickets;
     ALTER TABLE banned RENAME TO old_banned;";
 
+/// Fills the tables that [`copy_requests`] does not from those of schema 1, and drops those.
+///
+/// Schema 1 put a request into a batch whole, so each has at most one portion.
 const COPY_AND_DROP: &str = "
     INSERT INTO batches SELECT id, created_at, written, NULL FROM old_batches ORDER BY rowid;
     INSERT INTO portions SELECT number, 0, periods, batch, 1, NULL
@@ -30,8 +34,10 @@ const COPY_AND_DROP: &str = "
     DROP TABLE old_batches;
     DROP TABLE old_banned;";
 
-/// Schema 1 did not note which names it had verified. None was while there were no roots, and roots
-/// could not be taken away, so none was up to the last request that came without an enrolment.
+/// Selects the requests of schema 1. The last column says whether the subject was surely verified.
+///
+/// Schema 1 did not note that. No subject was verified while there were no roots. Roots could not
+/// be taken away, so there were none up to the last request that came without an enrolment.
 const REQUESTS: &str = "
     SELECT der, accepted_at, enrolment, enrolment_subject,
         EXISTS (SELECT 1 FROM settings WHERE name = 'enrolment_roots')
@@ -46,12 +52,17 @@ const NEW_COLUMNS: &str = "
     ALTER TABLE banned ADD COLUMN ban BLOB NOT NULL DEFAULT x'';
     ALTER TABLE portions ADD COLUMN outcomes BLOB;";
 
+/// Marks every item as issued in the written batches that are not known to be unanswered.
+///
 /// Earlier schemas knew at most whether a whole batch was answered.
 const OUTCOMES: &str = "
     UPDATE portions SET outcomes = x''
     WHERE batch IN (SELECT id FROM batches WHERE written AND answered IS NOT FALSE);";
 
-/// Earlier schemas did not keep which marks were banned together. Those of one device were.
+/// Groups the banned marks into one ban for each device. Any other mark is a ban by itself.
+///
+/// Earlier schemas did not keep which marks were banned together. Kind 1, an issuer's key, is left
+/// out, since it is not the device's own.
 const BANS: &str = "
     UPDATE banned SET ban = coalesce(
         (SELECT CAST('device ' || min(device) AS BLOB) FROM marks JOIN requests ON number = request
@@ -75,20 +86,23 @@ pub fn from_schema(database: &Connection, version: i64) -> Result<()> {
     Ok(database.execute_batch(BANS)?)
 }
 
+/// Records each request of schema 1 anew, with the marks that can still be told.
 fn copy_requests(database: &Connection) -> Result<()> {
     let mut query = database.prepare(REQUESTS)?;
     let mut rows = query.query([])?;
     while let Some(row) = rows.next()? {
         let order = Order::from_der(&Zeroizing::new(row.get::<_, Vec<u8>>(0)?))?;
-        let subject = row.get::<_, Option<String>>(3)?.zip(Some(row.get(4)?));
+        let name: Option<String> = row.get(3)?;
+        let was_verified: bool = row.get(4)?;
+        let subject = Subject { is_verified: was_verified && name.is_some(), name };
         let request = insert(database, &order, subject, Time::from_unix(row.get(1)?)?)?;
         let caterpillar = order.caterpillar_key();
         let mut marks = marks::of_key(database, caterpillar, MarkKind::Key)?;
-        // These are the forms that bans name. Of the enrolment key there is no more than this.
-        let as_they_came = [Some(caterpillar.fingerprint()), row.get(2)?];
-        marks.extend(
-            as_they_came.into_iter().flatten().map(|hash| Mark { hash, kind: MarkKind::Key }),
-        );
+        // Bans of schema 1 name keys as they came. Of the enrolment key there is no more than that.
+        marks.push(Mark { hash: caterpillar.fingerprint(), kind: MarkKind::Key });
+        if let Some(enrolment_key) = row.get(2)? {
+            marks.push(Mark { hash: enrolment_key, kind: MarkKind::Key });
+        }
         marks::store(database, request, &marks)?;
     }
     Ok(())
