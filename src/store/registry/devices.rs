@@ -1,4 +1,4 @@
-//! Which requests are one device's: those that marks tie together, however indirectly.
+//! Which requests are one device's: those that [marks] tie together, however indirectly.
 //!
 //! [`KnownDevice::find`] is the only definition of that. Each request stores its answer, so that no
 //! question about a device costs more for the requests that it made before.
@@ -16,18 +16,22 @@ use super::{Closure, Entry, holdings, policy};
 use crate::store::Result;
 use crate::{Certificate, Id, Refusal};
 
-/// The device of a request that has not been given one yet.
+/// The device number of a request that belongs to no device yet.
 pub(super) const NO_DEVICE: i64 = 0;
 
 /// The device that some marks belong to.
 pub struct KnownDevice {
     /// The devices on record that the marks tie together: none for a new one, and usually one.
     pub(super) on_record: BTreeSet<i64>,
+    /// Whether a ban is on one of the marks, or on a device that they tie to.
     pub is_banned: bool,
+    /// The marks that the device was looked up by.
     marks: Vec<Mark>,
 }
 
 /// Selects the device of each request that has the mark `?1` as the kind `?2`.
+///
+/// It leaves out the requests whose device is still [`NO_DEVICE`].
 const BEARERS: &str = "SELECT device FROM marks CROSS JOIN requests ON number = request
     WHERE mark = ?1 AND kind = ?2 AND device != 0";
 
@@ -45,7 +49,7 @@ fn devices_below(database: &Connection, key: [u8; 32]) -> Result<Vec<i64>> {
 }
 
 impl KnownDevice {
-    /// Follows each mark to the device on record that it ties its bearer to.
+    /// The device that bears these marks, with all devices on record that they tie it to.
     pub fn find(database: &Connection, marks: &[Mark]) -> Result<Self> {
         let unique_subjects = policy::unique_subjects(database)?;
         let mut mark_is_banned = database.prepare_cached("SELECT 1 FROM banned WHERE mark = ?")?;
@@ -55,13 +59,11 @@ impl KnownDevice {
             is_banned |= mark_is_banned.exists([mark.hash])?;
             // A key above an enrolment ties only if it is some device's own.
             let owned_as = if mark.kind == MarkKind::Issuer { MarkKind::Key } else { mark.kind };
-            match owner(database, mark.hash, owned_as)? {
-                Some(device) => drop(on_record.insert(device)),
+            if let Some(device) = owner(database, mark.hash, owned_as)? {
+                on_record.insert(device);
+            } else if mark.kind == MarkKind::Key {
                 // Whoever has this key could have signed every enrolment below it.
-                None if mark.kind == MarkKind::Key => {
-                    on_record.extend(devices_below(database, mark.hash)?);
-                }
-                None => {}
+                on_record.extend(devices_below(database, mark.hash)?);
             }
         }
         let mut device_is_banned =
@@ -89,12 +91,12 @@ impl KnownDevice {
         Self::find(database, &marks::of_enrolment(database, enrolment)?)
     }
 
-    /// The same device, looked up again.
+    /// Looks the device up again by its marks, to take in what has changed since.
     pub fn as_it_is_now(&self, database: &Connection) -> Result<Self> {
         Self::find(database, &self.marks)
     }
 
-    /// Its requests on record.
+    /// The device's requests on record.
     pub fn requests(&self, database: &Connection) -> Result<Vec<Entry>> {
         let mut requests = Vec::new();
         for &device in &self.on_record {
@@ -103,21 +105,9 @@ impl KnownDevice {
         Ok(requests)
     }
 
-    /// Makes one device of all that the marks tied together, and gives it `request` too.
+    /// Gives the request with this number to the device, and counts it. Gives the request's entry.
     pub(super) fn attach(&self, database: &Connection, request: i64) -> Result<Entry> {
-        let mut devices = self.on_record.iter().copied();
-        let device = match devices.next() {
-            Some(first) => first,
-            None => database.prepare_cached("INSERT INTO devices DEFAULT VALUES")?.insert([])?,
-        };
-        for other in devices {
-            database.execute("UPDATE requests SET device = ? WHERE device = ?", [device, other])?;
-            database.execute("DELETE FROM devices WHERE device = ?", [other])?;
-            holdings::recount(database, other)?;
-        }
-        if self.on_record.len() > 1 {
-            holdings::recount(database, device)?;
-        }
+        let device = self.unite(database)?;
         if self.is_banned {
             database.execute("UPDATE devices SET banned = TRUE WHERE device = ?", [device])?;
         }
@@ -127,6 +117,24 @@ impl KnownDevice {
         let entry = Entry::numbered(database, request)?;
         holdings::add(database, &entry)?;
         Ok(entry)
+    }
+
+    /// Makes one device of all that the marks tied together, or a new one if none. Gives its number.
+    fn unite(&self, database: &Connection) -> Result<i64> {
+        let mut devices = self.on_record.iter().copied();
+        let Some(device) = devices.next() else {
+            return Ok(database.prepare_cached("INSERT INTO devices DEFAULT VALUES")?.insert([])?);
+        };
+        for other in devices {
+            database.execute("UPDATE requests SET device = ? WHERE device = ?", [device, other])?;
+            database.execute("DELETE FROM devices WHERE device = ?", [other])?;
+            // It has no requests left, so this deletes its holdings.
+            holdings::recount(database, other)?;
+        }
+        if self.on_record.len() > 1 {
+            holdings::recount(database, device)?;
+        }
+        Ok(device)
     }
 }
 
@@ -138,8 +146,8 @@ pub fn regroup(database: &Connection) -> Result<()> {
     let requests: Vec<i64> =
         query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
     for request in requests {
-        KnownDevice::find(database, &marks::stored(database, request)?)?
-            .attach(database, request)?;
+        let marks = marks::stored(database, request)?;
+        KnownDevice::find(database, &marks)?.attach(database, request)?;
     }
     Ok(())
 }

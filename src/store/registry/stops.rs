@@ -1,4 +1,6 @@
 //! What enrolment CRLs do to requests. A revocation stops them for good, and a hold while it is listed.
+//!
+//! A *stop* is the record that a CRL has revoked a certificate, kept as the mark of its serial.
 
 use std::collections::BTreeSet;
 
@@ -7,13 +9,16 @@ use rusqlite::Connection;
 use super::marks::{self, Mark, MarkKind};
 use super::{AdmissionPolicy, holdings};
 use crate::store::Result;
-use crate::{Certificate, Crl, RevocationReason};
+use crate::{Certificate, Crl, RevocationReason, Serial};
 
 /// What enrolment CRLs say of a request's enrolment path. The numbers are those in the database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Listing {
+    /// No certificate of the path is revoked or on hold.
     Clear = 0,
+    /// A certificate of the path is on hold, until the CRLs no longer say so.
     Held = 1,
+    /// A certificate of the path was revoked, which is final.
     Stopped = 2,
 }
 
@@ -36,7 +41,7 @@ pub fn known_issuers(database: &Connection) -> Result<Vec<Certificate>> {
         .collect()
 }
 
-/// Whether we know issuers with a CRL's name, and none of them signed it.
+/// Whether a CRL is *foreign*: some of `issuers` have its issuer's name, and none of those signed it.
 fn is_foreign(crl: &Crl, issuers: &[Certificate]) -> bool {
     let mut has_namesake = false;
     for issuer in issuers.iter().filter(|issuer| issuer.subject().matches(crl.issuer())) {
@@ -48,39 +53,44 @@ fn is_foreign(crl: &Crl, issuers: &[Certificate]) -> bool {
     has_namesake
 }
 
+/// Whether one of `crls`, no older than `holding`, takes the hold on `serial` off again.
+fn is_hold_lifted(crls: &[Crl], holding: &Crl, serial: &Serial) -> bool {
+    crls.iter().any(|later| {
+        let entry = later.find(holding.issuer(), serial);
+        later.this_update() >= holding.this_update()
+            && entry.is_some_and(|entry| entry.reason == RevocationReason::RemoveFromCrl)
+    })
+}
+
 /// Records what the policy's CRLs revoke for good. Gives the marks of what they only hold.
 ///
-/// A foreign CRL only holds, so that a wrong file does no lasting harm.
+/// A [foreign](is_foreign) CRL only holds, so that a wrong file does no lasting harm.
 pub fn record(database: &Connection, policy: &AdmissionPolicy) -> Result<Vec<Mark>> {
     let issuers = [policy.enrolment_roots.clone(), known_issuers(database)?].concat();
     let mut held = Vec::new();
     for crl in &policy.enrolment_crls {
         let issuer = crl.issuer().key();
         let is_foreign = is_foreign(crl, &issuers);
-        let lifts_hold = |later: &Crl, serial| {
-            let entry = later.find(crl.issuer(), serial);
-            later.this_update() >= crl.this_update()
-                && entry.is_some_and(|entry| entry.reason == RevocationReason::RemoveFromCrl)
-        };
-        let entries: Vec<_> = crl.entries().collect();
-        for entry in &entries {
+        for entry in crl.entries() {
             let mark = marks::of_serial(&issuer, &entry.serial);
             match entry.reason {
                 RevocationReason::RemoveFromCrl => {}
                 RevocationReason::CertificateHold => {
-                    if !policy.enrolment_crls.iter().any(|later| lifts_hold(later, &entry.serial)) {
+                    if !is_hold_lifted(&policy.enrolment_crls, crl, &entry.serial) {
                         held.push(mark);
                     }
                 }
                 _ if is_foreign => held.push(mark),
-                _ => drop(add(database, mark.hash)?),
+                _ => {
+                    add(database, mark.hash)?;
+                }
             }
         }
     }
     Ok(held)
 }
 
-/// Records one stop. Says whether it is new.
+/// Records a stop for the certificate whose serial has this mark. Says whether it is new.
 pub fn add(database: &Connection, mark: [u8; 32]) -> Result<bool> {
     Ok(database.prepare_cached("INSERT OR IGNORE INTO stops VALUES (?)")?.execute([mark])? == 1)
 }
@@ -114,9 +124,11 @@ pub fn stop_requests(database: &Connection) -> Result<()> {
 pub fn hold_requests(database: &Connection, held: &[Mark]) -> Result<()> {
     let clear = Listing::Clear as u8;
     let hold = Listing::Held as u8;
+    // All holds end first. A stopped request is touched by neither statement.
     database.execute("UPDATE requests SET listing = ? WHERE listing = ?", [clear, hold])?;
     let mut update = database.prepare(
-        "UPDATE requests SET listing = ? WHERE listing = ? AND number IN (SELECT request FROM marks WHERE mark = ?)",
+        "UPDATE requests SET listing = ? WHERE listing = ?
+         AND number IN (SELECT request FROM marks WHERE mark = ?)",
     )?;
     for mark in held {
         update.execute((hold, clear, mark.hash))?;

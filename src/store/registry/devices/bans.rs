@@ -1,4 +1,6 @@
 //! Banning devices, and lifting bans.
+//!
+//! A *ban* is on a group of marks, and is named after the first of them. It is lifted as a whole.
 
 use rusqlite::{Connection, OptionalExtension};
 
@@ -8,7 +10,7 @@ use crate::store::registry::marks::{self, Mark, MarkKind};
 use crate::store::registry::{Closure, Entry, holdings, policy, stops};
 use crate::verify::Verifier;
 use crate::x509::profile;
-use crate::{Certificate, Refusal, Time, Validity};
+use crate::{Certificate, Refusal, Time};
 
 impl KnownDevice {
     /// The device to ban for an enrolment certificate, which must be in a request or under a root.
@@ -23,24 +25,14 @@ impl KnownDevice {
         if device.is_banned || !device.on_record.is_empty() {
             return Ok(device);
         }
-        let roots = policy::enrolment_roots(database)?;
-        let verifier = Verifier::new(roots.clone())
-            .with_untrusted(stops::known_issuers(database)?)
-            .with_untrusted(intermediates.iter().cloned());
-        // It may have expired, or be older than a root that was renewed.
-        let Validity { not_before, not_after } = enrolment.validity();
-        let issuers = [roots, intermediates.to_vec()].concat();
-        let mut times = vec![not_before, not_after];
-        times.extend(issuers.iter().map(|issuer| issuer.validity().not_before));
-        times.retain(|&time| enrolment.validity().contains(time));
-        let is_anonymous = profile::is_anonymous(&enrolment.read_extensions()?);
-        if is_anonymous || times.into_iter().all(|time| verifier.verify(enrolment, time).is_err()) {
+        if !is_enrolment(database, enrolment, intermediates)? {
             return Err(Refusal::UnknownEnrolment.into());
         }
         Ok(device)
     }
 
-    /// Its keys and subjects: first those of each device on record, and then those that found it.
+    /// The device's keys and subjects, in groups: one for each device on record, and last one of
+    /// the marks that it was looked up by.
     ///
     /// A ban keeps a subject even while subjects are not unique, for the day when the policy changes.
     fn own_marks(&self, database: &Connection) -> Result<Vec<Vec<Mark>>> {
@@ -59,12 +51,13 @@ impl KnownDevice {
         Ok(groups)
     }
 
-    /// Refuses it from now on, under every mark that is its own.
+    /// Refuses the device from now on, under every mark that is its own.
     pub fn ban(&self, database: &Connection, time: Time) -> Result<()> {
         let groups = self.own_marks(database)?;
         let mut lifted =
             database.prepare_cached("SELECT banned_at + 1 FROM lifted WHERE mark = ?")?;
-        // Later than any ban that was lifted, whatever the clock says.
+        // The ban is dated after any that was lifted, whatever the clock says. Else an RA that
+        // adopts it could take it for the old one.
         let mut time = time.unix();
         for mark in groups.iter().flatten() {
             let after_lifted = lifted.query_row([mark.hash], |row| row.get(0)).optional()?;
@@ -83,18 +76,14 @@ impl KnownDevice {
         Ok(())
     }
 
-    /// Lifts the bans on its own marks, and on those banned with them. What it asked for before stays stopped.
+    /// Lifts the bans on the device's own marks, and on the marks that were banned with them.
+    ///
+    /// Its earlier requests get nothing more. It fails if a ban on an issuer above it remains.
     pub fn unban(&self, database: &Connection) -> Result<()> {
-        const WHOLE_BAN: &str = "FROM banned WHERE ban = (SELECT ban FROM banned WHERE mark = ?1)";
-        let keep =
-            format!("REPLACE INTO lifted SELECT mark, (SELECT max(at) {WHOLE_BAN}) {WHOLE_BAN}");
-        let mut delete = database.prepare(&format!("DELETE {WHOLE_BAN} RETURNING mark"))?;
         let mut devices = self.on_record.clone();
-        for mark in self.own_marks(database)?.into_iter().flatten() {
-            database.prepare_cached(&keep)?.execute([mark.hash])?;
-            let lifted = delete.query_map([mark.hash], |row| row.get(0))?;
-            for mark in lifted.collect::<rusqlite::Result<Vec<_>>>()? {
-                devices.extend(bearers(database, mark)?);
+        for own in self.own_marks(database)?.into_iter().flatten() {
+            for lifted in lift_ban(database, own.hash)? {
+                devices.extend(bearers(database, lifted)?);
             }
         }
         for device in devices {
@@ -105,11 +94,43 @@ impl KnownDevice {
             holdings::recount(database, device)?;
             refresh_ban(database, device)?;
         }
-        if Self::find(database, &self.marks)?.is_banned {
+        if self.as_it_is_now(database)?.is_banned {
             return Err(Refusal::IssuerBanned.into());
         }
         Ok(())
     }
+}
+
+/// Whether a certificate is not anonymous, and was at some time valid under the enrolment roots.
+fn is_enrolment(
+    database: &Connection,
+    certificate: &Certificate,
+    intermediates: &[Certificate],
+) -> Result<bool> {
+    let roots = policy::enrolment_roots(database)?;
+    let verifier = Verifier::new(roots.clone())
+        .with_untrusted(stops::known_issuers(database)?)
+        .with_untrusted(intermediates.iter().cloned());
+    if profile::is_anonymous(&certificate.read_extensions()?) {
+        return Ok(false);
+    }
+    // It may have expired, or be older than a root that was renewed. So it is tried at both ends
+    // of its validity, and at each time between at which an issuer begins.
+    let validity = certificate.validity();
+    let mut times = vec![validity.not_before, validity.not_after];
+    times.extend(roots.iter().chain(intermediates).map(|issuer| issuer.validity().not_before));
+    times.retain(|&time| validity.contains(time));
+    Ok(times.into_iter().any(|time| verifier.verify(certificate, time).is_ok()))
+}
+
+/// Lifts the whole ban that has `mark`, if there is one. Gives all marks that it had.
+fn lift_ban(database: &Connection, mark: [u8; 32]) -> Result<Vec<[u8; 32]>> {
+    const WHOLE_BAN: &str = "FROM banned WHERE ban = (SELECT ban FROM banned WHERE mark = ?1)";
+    // The ban's time is kept, so that an old list of bans cannot bring it back.
+    let keep = format!("REPLACE INTO lifted SELECT mark, (SELECT max(at) {WHOLE_BAN}) {WHOLE_BAN}");
+    database.prepare_cached(&keep)?.execute([mark])?;
+    let mut delete = database.prepare_cached(&format!("DELETE {WHOLE_BAN} RETURNING mark"))?;
+    Ok(delete.query_map([mark], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
 }
 
 /// The devices with a request that bears a mark, as any kind.
@@ -120,7 +141,9 @@ fn bearers(database: &Connection, mark: [u8; 32]) -> Result<Vec<i64>> {
     Ok(query.query_map([mark], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
 }
 
-/// Bans one device's marks as another RA did at `time`, unless that was lifted here. Gives how many are new.
+/// Bans one device's marks as another RA did at `time`. Gives how many of them are newly banned.
+///
+/// It does nothing if that ban, or a later one on any of the marks, was lifted here.
 pub fn adopt_ban(database: &Connection, marks: &[[u8; 32]], time: Time) -> Result<u64> {
     let mut is_lifted =
         database.prepare_cached("SELECT 1 FROM lifted WHERE mark = ? AND banned_at >= ?")?;
