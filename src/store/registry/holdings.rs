@@ -1,5 +1,8 @@
 //! How many certificates each device holds at each time, kept up to date request by request.
+//!
+//! A device's *holdings* are a step function of time, with a row for each time at which it changes.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rusqlite::{Connection, OptionalExtension};
@@ -27,6 +30,7 @@ pub(super) fn add(database: &Connection, request: &Entry) -> Result<()> {
     for periods in counted_periods(database, request)? {
         let start = schedule.start_of(periods.start);
         let end = schedule.start_of(periods.end);
+        // A step must begin at each end of the run, so that only the steps between are raised.
         for time in [start, end] {
             database
                 .prepare_cached("INSERT OR IGNORE INTO holdings VALUES (?, ?, ?)")?
@@ -34,7 +38,8 @@ pub(super) fn add(database: &Connection, request: &Entry) -> Result<()> {
         }
         database
             .prepare_cached(
-                "UPDATE holdings SET certificates = certificates + ? WHERE device = ? AND time >= ? AND time < ?",
+                "UPDATE holdings SET certificates = certificates + ?
+                 WHERE device = ? AND time >= ? AND time < ?",
             )?
             .execute((schedule.per_period, device, start, end))?;
         database
@@ -54,14 +59,16 @@ pub fn recount(database: &Connection, device: i64) -> Result<()> {
     Ok(())
 }
 
+/// How many certificates a device holds at `time`, in Unix seconds.
 fn held_at(database: &Connection, device: i64, time: i64) -> Result<i64> {
     let mut query = database.prepare_cached(
-        "SELECT certificates FROM holdings WHERE device = ? AND time <= ? ORDER BY time DESC LIMIT 1",
+        "SELECT certificates FROM holdings WHERE device = ? AND time <= ?
+         ORDER BY time DESC LIMIT 1",
     )?;
     Ok(query.query_row([device, time], |row| row.get(0)).optional()?.unwrap_or(0))
 }
 
-/// At least as many as a device has asked for and have not expired.
+/// How many certificates count against a device, with the expired ones that are not pruned yet.
 pub(super) fn asked(database: &Connection, device: i64) -> Result<u64> {
     let mut query = database.prepare_cached("SELECT asked FROM devices WHERE device = ?")?;
     Ok(query.query_row([device], |row| row.get::<_, i64>(0))?.unsigned_abs())
@@ -81,9 +88,11 @@ pub(super) fn steps(
     span: Range<i64>,
 ) -> Result<Vec<Step>> {
     let mut query = database.prepare_cached(
-        "SELECT time, certificates FROM holdings WHERE device = ? AND time > ? AND time < ? ORDER BY time",
+        "SELECT time, certificates FROM holdings WHERE device = ? AND time > ? AND time < ?
+         ORDER BY time",
     )?;
-    let mut changes = std::collections::BTreeMap::from([(span.start, 0)]);
+    // By how much the sum over the devices changes at each time.
+    let mut changes = BTreeMap::from([(span.start, 0)]);
     for device in devices {
         let mut before = held_at(database, device, span.start)?;
         *changes.entry(span.start).or_default() += before;

@@ -1,4 +1,6 @@
 //! Which periods of which request went into which batch.
+//!
+//! A *portion* is some consecutive periods of one request, which go into a batch together.
 
 use std::ops::Range;
 
@@ -18,16 +20,19 @@ pub enum Outcome {
 }
 
 impl Outcome {
+    /// The outcome of an item that got this answer from the CA.
     pub fn of(answer: &Message) -> Self {
         if answer.message_type() == MessageType::Reply { Self::Issued } else { Self::Denied }
     }
 
     /// The outcome of the item at `index` in a portion, from the column `outcomes`.
     pub fn stored(column: Option<&[u8]>, index: usize) -> Self {
-        match column.map(|outcomes| outcomes.get(index)) {
-            None | Some(Some(0)) => Self::Unanswered,
-            Some(Some(1)) => Self::Denied,
-            Some(_) => Self::Issued,
+        // The column is NULL until answers are routed, and empty once all items are issued.
+        let Some(outcomes) = column else { return Self::Unanswered };
+        match outcomes.get(index) {
+            Some(0) => Self::Unanswered,
+            Some(1) => Self::Denied,
+            _ => Self::Issued,
         }
     }
 }
@@ -40,13 +45,17 @@ pub struct Portion {
 }
 
 impl Portion {
-    /// The part of it that is not over at `time`, if there is one.
+    /// The part of the portion that is not over at `time`, if there is one.
     pub fn unexpired(self, time: Time) -> Option<Self> {
-        let periods = self.periods.start.max(self.request.schedule.over_at(time))..self.periods.end;
-        (!periods.is_empty()).then_some(Self { periods, ..self })
+        let first = self.periods.start.max(self.request.schedule.over_at(time));
+        let periods = first..self.periods.end;
+        if periods.is_empty() {
+            return None;
+        }
+        Some(Self { periods, ..self })
     }
 
-    /// The numbers of its certificates.
+    /// The numbers that the portion's certificates have in their request.
     pub fn numbers(&self) -> Range<u32> {
         self.request.schedule.numbers(self.periods.clone())
     }
@@ -60,6 +69,7 @@ pub fn batched(database: &Connection, request: &Entry) -> Result<Vec<Range<u32>>
     Ok(rows.collect::<rusqlite::Result<_>>()?)
 }
 
+/// The portions that are on record for a batch.
 pub fn of_batch(database: &Connection, batch: Id) -> Result<Vec<Portion>> {
     let mut query =
         database.prepare("SELECT request, first, \"end\" FROM portions WHERE batch = ?")?;
@@ -72,6 +82,7 @@ pub fn of_batch(database: &Connection, batch: Id) -> Result<Vec<Portion>> {
     query.query_and_then([batch.0], read)?.collect()
 }
 
+/// Whether a batch is on record, written or not.
 pub fn has_batch(database: &Connection, batch: Id) -> Result<bool> {
     Ok(database.prepare_cached("SELECT 1 FROM batches WHERE id = ?")?.exists([batch.0])?)
 }
@@ -91,15 +102,8 @@ pub fn add_batch(
         let transaction = database.transaction()?;
         let add = "INSERT OR IGNORE INTO batches (id, created_at) VALUES (?, ?)";
         transaction.execute(add, (batch.0, time.unix()))?;
-        for Portion { request, periods } in some {
-            let mut insert = transaction.prepare_cached(
-                "INSERT INTO portions SELECT ?1, ?2, ?3, ?4,
-                     (SELECT coalesce(max(nth), 0) + 1 FROM portions WHERE request = ?1 AND batch != ?4), NULL
-                 FROM requests WHERE number = ?1 AND closed = 0 AND listing = 0
-                 AND coalesce((SELECT \"end\" FROM portions WHERE request = ?1 AND first < ?3 ORDER BY first DESC), 0) <= ?2",
-            )?;
-            is_added
-                .push(insert.execute((request.number, periods.start, periods.end, batch.0))? == 1);
+        for portion in some {
+            is_added.push(add_portion(&transaction, batch, portion)?);
         }
         transaction.commit()?;
         pause();
@@ -109,20 +113,40 @@ pub fn add_batch(
     Ok(())
 }
 
+/// Puts a portion into a batch, unless it can no longer be batched. Says whether it did.
+fn add_portion(database: &Connection, batch: Id, portion: &Portion) -> Result<bool> {
+    // The first subquery gives `nth`. The request must be open and on no enrolment CRL, and the
+    // last of its portions that begins before this one ends must not reach into this one.
+    let mut insert = database.prepare_cached(
+        "INSERT INTO portions
+         SELECT ?1, ?2, ?3, ?4,
+                (SELECT coalesce(max(nth), 0) + 1 FROM portions WHERE request = ?1 AND batch != ?4),
+                NULL
+         FROM requests WHERE number = ?1 AND closed = 0 AND listing = 0
+         AND coalesce((SELECT \"end\" FROM portions WHERE request = ?1 AND first < ?3
+                       ORDER BY first DESC), 0) <= ?2",
+    )?;
+    let Portion { request, periods } = portion;
+    Ok(insert.execute((request.number, periods.start, periods.end, batch.0))? == 1)
+}
+
+/// Notes that all of a batch has been written out.
 pub fn mark_written(database: &Connection, batch: Id) -> Result<()> {
     database
         .execute("UPDATE batches SET written = TRUE WHERE id = ? AND NOT written", [batch.0])?;
     Ok(())
 }
 
-/// Which of a request's batches this is, from 1.
+/// The place of `batch` among the batches that have portions of a request, counted from 1.
 pub fn nth(database: &Connection, request: &Entry, batch: Id) -> Result<u32> {
     let mut query =
         database.prepare_cached("SELECT nth FROM portions WHERE request = ? AND batch = ?")?;
     Ok(query.query_row((request.number, batch.0), |row| row.get(0))?)
 }
 
-/// The same device's open requests that start no earlier and have been in no batch, at most so many.
+/// The ids of up to `most` requests of `request`'s device that wait for their first batch.
+///
+/// They start no earlier than `request`, are open, and are on no enrolment CRL.
 pub fn unbatched_after(database: &Connection, request: &Entry, most: usize) -> Result<Vec<Id>> {
     let mut query = database.prepare_cached(
         "SELECT id FROM requests WHERE device = ? AND start >= ? AND closed = 0 AND listing = 0
@@ -132,26 +156,30 @@ pub fn unbatched_after(database: &Connection, request: &Entry, most: usize) -> R
     Ok(query.query_map(row, |row| row.get(0).map(Id))?.collect::<rusqlite::Result<_>>()?)
 }
 
-/// Keeps, for each item of a portion, the better of its outcome on record and that in `new`. Gives those.
+/// Records, for each item of a portion, the better of its outcome so far and that in `new`.
+///
+/// Gives the outcomes as they are then on record.
 pub fn add_outcomes(
     database: &Connection,
     portion: &Portion,
     new: &[Outcome],
 ) -> Result<Vec<Outcome>> {
-    let key = (portion.request.number, portion.periods.start);
+    let request = portion.request.number;
+    let first = portion.periods.start;
     let mut query =
         database.prepare_cached("SELECT outcomes FROM portions WHERE request = ? AND first = ?")?;
-    let old: Option<Vec<u8>> = query.query_row(key, |row| row.get(0))?;
+    let old: Option<Vec<u8>> = query.query_row((request, first), |row| row.get(0))?;
     let mut best = Vec::new();
     for (index, &outcome) in new.iter().enumerate() {
         best.push(outcome.max(Outcome::stored(old.as_deref(), index)));
     }
+    // An empty column says that all were issued.
     let mut column = Vec::new();
     if best.iter().any(|&outcome| outcome != Outcome::Issued) {
         column.extend(best.iter().map(|&outcome| outcome as u8));
     }
     database
         .prepare_cached("UPDATE portions SET outcomes = ?3 WHERE request = ?1 AND first = ?2")?
-        .execute((key.0, key.1, column))?;
+        .execute((request, first, column))?;
     Ok(best)
 }

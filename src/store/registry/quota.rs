@@ -15,12 +15,12 @@ pub fn check_any_period_fits(schedule: Schedule, ca: &Authority, time: Time) -> 
     if whole.not_after < time {
         return Err(Refusal::Past { validity: whole, time }.into());
     }
-    let mut periods = (0..schedule.count()).step_by(schedule.per_period as usize);
+    let mut first_of_each_period = (0..schedule.count()).step_by(schedule.per_period as usize);
     let fits = |number| {
         let cut = schedule.validity(number).and_then(|period| chain::within_issuer(period, ca));
         cut.is_ok_and(|validity| validity.not_after >= time)
     };
-    if !periods.any(fits) {
+    if !first_of_each_period.any(fits) {
         return Err(Refusal::OutsideIssuer { validity: whole, issuer: ca.validity() }.into());
     }
     Ok(())
@@ -34,12 +34,12 @@ pub fn check_unexpired(
     time: Time,
 ) -> Result<()> {
     const LIMIT: u64 = limits::DEVICE_CERTIFICATES as u64;
-    let mut at_most = u64::from(new.count());
+    let mut upper_bound = u64::from(new.count());
     for &number in &device.on_record {
-        at_most += holdings::asked(database, number)?;
+        upper_bound += holdings::asked(database, number)?;
     }
     // Only a device near the limit has its requests read.
-    if at_most <= LIMIT {
+    if upper_bound <= LIMIT {
         return Ok(());
     }
     let mut total = new.numbers(new.over_at(time)..new.periods).len() as u64;
@@ -74,23 +74,26 @@ pub fn check_at_once(
     Ok(())
 }
 
-/// The earliest start, from the schedule's own, at which all of it would be within `allowed`.
-pub fn first_fit(
+/// The earliest start, in whole periods from its own, at which all of a schedule would be within
+/// `allowed`. `None` if there is no such start.
+fn first_fit(
     database: &Connection,
     device: &KnownDevice,
     new: Schedule,
     allowed: u32,
 ) -> Result<Option<Time>> {
     let Some(room) = allowed.checked_sub(new.per_period) else { return Ok(None) };
-    let asked = new.start.unix();
-    let length = new.start_of(new.periods) - asked;
-    let steps = holdings::steps(database, device.on_record.iter().copied(), asked..i64::MAX)?;
-    let mut start = asked;
+    let asked_start = new.start.unix();
+    let length = new.start_of(new.periods) - asked_start;
+    let steps = holdings::steps(database, device.on_record.iter().copied(), asked_start..i64::MAX)?;
+    let mut start = asked_start;
     // The last step holds nothing, so each full one has a next.
     for (step, next) in steps.iter().zip(&steps[1..]) {
-        if step.certificates > room.into() && step.from < start + length {
-            let wait = (next.from - asked).unsigned_abs().next_multiple_of(new.period.into());
-            start = asked + wait as i64;
+        let is_full = step.certificates > room.into();
+        if is_full && step.from < start + length {
+            // Start after this step.
+            let wait = (next.from - asked_start).unsigned_abs().next_multiple_of(new.period.into());
+            start = asked_start + wait as i64;
         }
     }
     Ok(Time::from_unix(start).ok())

@@ -10,27 +10,30 @@ use crate::Order;
 use crate::roles::crowd::terms_hash;
 use crate::store::Result;
 
-/// Closes the requests that `order` replaces. Gives the first of its periods that the device has no items for.
+/// Closes the requests that `order` replaces. Gives its first period that is after their items.
 ///
-/// It replaces those for another caterpillar key, and those that ask the same for the same time.
+/// It replaces the device's requests for another caterpillar key, and those that ask the same for
+/// the same time.
 pub fn take_over(database: &Connection, device: &KnownDevice, order: &Order) -> Result<u32> {
     let schedule = order.schedule();
     let start = schedule.start.unix();
     let end = schedule.start_of(schedule.periods);
     let terms = terms_hash(order)?;
-    let own_key = marks::of_key(database, order.caterpillar_key(), MarkKind::Key)?;
+    // The first mark is that of the key's usual encoding.
+    let own_key = marks::of_key(database, order.caterpillar_key(), MarkKind::Key)?[0];
     let mut has_items_until = start;
     for earlier in device.requests(database)? {
         let earlier_end = earlier.schedule.start_of(earlier.schedule.periods);
         if earlier.closure == Closure::Lifted || earlier_end <= start {
             continue;
         }
-        let has_same_key = marks::stored(database, earlier.number)?.contains(&own_key[0]);
+        let has_same_key = marks::stored(database, earlier.number)?.contains(&own_key);
         let asks_the_same = earlier.terms == terms && earlier.schedule.start.unix() < end;
         let is_open = earlier.closure == Closure::Open && earlier.listing != Listing::Stopped;
         if is_open && has_same_key && !asks_the_same {
             continue;
         }
+        // What was batched stays the device's, also where the request had ended already.
         earlier.close(database)?;
         for periods in portions::batched(database, &earlier)? {
             if earlier.schedule.start_of(periods.start) < end {
@@ -38,5 +41,6 @@ pub fn take_over(database: &Connection, device: &KnownDevice, order: &Order) -> 
             }
         }
     }
+    // Each period that begins before the end of those items is skipped.
     Ok(schedule.begun_by(has_items_until - 1))
 }
