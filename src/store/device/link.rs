@@ -5,6 +5,9 @@ use std::fmt;
 use crate::store::Error;
 use crate::{Message, escape};
 
+/// What errors call the bytes that came over the link.
+pub(super) const ANSWER: &str = "the RA's answer";
+
 /// A file that an RA passes on to devices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]

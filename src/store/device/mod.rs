@@ -1,10 +1,13 @@
 //! The device in its directory.
 
 mod accept;
+mod ask;
 mod cover;
+mod fetch;
 mod link;
 mod notes;
 mod prune;
+mod public_files;
 mod receipts;
 mod status;
 mod sync;

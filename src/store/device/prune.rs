@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
+use super::ask::sent_file;
 use super::notes::notes_file;
 use super::receipts::receipts_file;
-use super::sync::sent_file;
 use super::{CERTS, KEYS, REQUESTS, StoredDevice};
 use crate::Certificate;
 use crate::roles::PendingRequest;
