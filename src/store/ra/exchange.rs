@@ -1,26 +1,18 @@
 //! Taking all that is due to the CA and back, with no file between them.
 
-use std::collections::HashSet;
-use std::path::PathBuf;
 use std::sync::PoisonError;
 
 use super::answers::{Answers, Sorter};
 use super::expand::Expansion;
+use super::own_outbox::COMPLETE;
 use super::plan::Choice;
 use super::{RouteOptions, StoredRa};
 use crate::store::batch::Refusals;
-use crate::store::directory::{Job, OUTBOX};
-use crate::store::file::{self, Access, unwritable};
+use crate::store::directory::Job;
+use crate::store::file::{self, Access};
 use crate::store::registry::portions::{self, Portion};
 use crate::store::{Error, Result, database};
 use crate::{Id, Message};
-
-/// In a batch's folder, once all its deliveries are. If the CA denied most of the batch, it holds
-/// the time of that, in Unix seconds.
-const COMPLETE: &str = "complete";
-/// A batch that was mostly denied goes again after this long: the CA's clock or policy was at fault.
-/// A few denials do not count, or one device could have every batch sent over and over.
-const RETRY_SECONDS: u64 = 3600;
 
 /// What one [exchange](StoredRa::exchange) did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -115,53 +107,6 @@ impl StoredRa {
         report.items += items;
         report.refused += routed.refused;
         report.unanswered += routed.unanswered;
-        Ok(())
-    }
-
-    /// Whether a batch's deliveries are in the outbox, and it is not time to ask for better ones.
-    fn is_settled(&self, batch: Id) -> bool {
-        let Ok(note) = std::fs::read_to_string(self.own_outbox(batch).join(COMPLETE)) else {
-            return false;
-        };
-        match note.parse::<i64>() {
-            Ok(denied_at) => denied_at.abs_diff(self.host.now().unix()) < RETRY_SECONDS,
-            Err(_) => true,
-        }
-    }
-
-    /// Has the next exchange send a batch again, if an earlier one has delivered it.
-    pub(super) fn unsettle(&self, batch: Id) -> Result<()> {
-        let note = self.own_outbox(batch).join(COMPLETE);
-        if note.exists() {
-            std::fs::remove_file(&note).map_err(unwritable(&note))?;
-        }
-        Ok(())
-    }
-
-    /// The folder of a batch's deliveries.
-    pub(super) fn own_outbox(&self, batch: Id) -> PathBuf {
-        self.directory.path(OUTBOX).join(batch.to_string())
-    }
-
-    /// Removes the deliveries of the batches whose periods have all ended.
-    pub(super) fn clear_outbox(&self) -> Result<()> {
-        let outbox = self.directory.path(OUTBOX);
-        if !outbox.exists() {
-            return Ok(());
-        }
-        // Listed first, so that a batch which is newer than the survey keeps its folder.
-        let folders = file::list(&outbox)?;
-        let mut unexpired = HashSet::new();
-        self.for_each_backlog(|backlog| -> Result<()> {
-            unexpired.extend(backlog.batches);
-            Ok(())
-        })?;
-        for folder in folders {
-            let batch = folder.file_name().and_then(|name| name.to_str()?.parse::<Id>().ok());
-            if batch.is_some_and(|batch| !unexpired.contains(&batch)) {
-                std::fs::remove_dir_all(&folder).map_err(unwritable(&folder))?;
-            }
-        }
         Ok(())
     }
 }

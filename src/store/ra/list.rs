@@ -4,7 +4,8 @@ use std::collections::HashSet;
 use std::fmt;
 
 use super::StoredRa;
-use super::backlog::{Backlog, Due};
+use super::backlog::Backlog;
+use super::due::Due;
 use crate::store::directory::CA_PUBLIC;
 use crate::store::registry::stops::Listing;
 use crate::store::registry::{Closure, Entry};

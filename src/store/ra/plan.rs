@@ -1,6 +1,7 @@
 //! Choosing the items of a batch.
 
-use super::backlog::{Due, Losses};
+use super::backlog::Losses;
+use super::due::Due;
 use super::{RaPolicy, StoredRa};
 use crate::roles::crowd::{Appearance, Crowds};
 use crate::store::batch::header_of;
