@@ -1,4 +1,4 @@
-//! Letting requests in.
+//! Checking devices' requests, and putting them on record.
 
 use rusqlite::Connection;
 
@@ -11,9 +11,10 @@ use crate::store::registry::{self, Admitted, Earlier};
 use crate::store::{Error, Host, Result};
 use crate::{Algorithm, Id, Message, Mode, Order, Refusal, Rights, Schedule, Time};
 
-/// Each commit writes every page of the indexes that it has touched, so few large ones write least.
+/// The most requests in one transaction. Each commit writes every page of the indexes that it has
+/// touched, so few large ones write least.
 const MOST_IN_ONE_COMMIT: usize = 1 << 14;
-/// What to reckon with for an opened request, which can hold a key table.
+/// The memory to allow for one opened request, whose key can be a large table.
 const REQUEST_BYTES: usize = 1 << 20;
 
 /// A request that is on record, without its key and its seed.
@@ -45,11 +46,13 @@ impl From<&Order> for Accepted {
 }
 
 impl Keys {
+    /// Unseals a request, and makes the checks that need no records.
     fn open(&self, request: &Message, time: Time) -> Result<Request> {
         Ok(self.authority.open_request(request, &self.admission, time, &mut rand::rng())?)
     }
 
-    /// Records a request that is new. The caller holds a transaction.
+    /// Holds an opened request to the bans and limits, and records it. The caller holds a
+    /// transaction.
     fn admit(
         &self,
         database: &Connection,
@@ -61,11 +64,13 @@ impl Keys {
         let policy = &self.policy.admission;
         let admitted =
             registry::admit(database, &request, policy, earlier, self.authority.ca(), time)?;
-        // A device that replaces its requests may have missed our answer, and needs the same again.
-        if let Admitted::Before(entry) = admitted
-            && (earlier == Earlier::Stay || entry.id != request.order.id())
-        {
-            return Err(Refusal::Repeated(entry.id).into());
+        if let Admitted::Before(entry) = admitted {
+            // A device that replaces its requests may have missed our answer, and needs the same
+            // again. The ids can differ, since the records are searched by the start of an id.
+            let is_retry = earlier == Earlier::AreReplaced && entry.id == request.order.id();
+            if !is_retry {
+                return Err(Refusal::Repeated(entry.id).into());
+            }
         }
         warn(host, request.warnings);
         let suite = request.order.caterpillar_key().algorithm();
@@ -82,7 +87,8 @@ impl StoredRa {
         self.accept_one(request, Earlier::Stay)
     }
 
-    /// Accepts a request in place of those that its device must have lost, as no operator is there to close them.
+    /// Accepts a request in place of those that its device must have lost, for when no operator is
+    /// there to close them.
     ///
     /// It closes the device's requests for another caterpillar key, and those that ask the same for
     /// the same time. The new one is served from the first period that the device has no items for.
@@ -91,6 +97,7 @@ impl StoredRa {
         self.accept_one(request, Earlier::AreReplaced)
     }
 
+    /// Accepts one request in a transaction of its own.
     fn accept_one(&mut self, request: &Message, earlier: Earlier) -> Result<Accepted> {
         let keys = self.keys()?;
         let time = self.host.now();
@@ -114,11 +121,15 @@ impl StoredRa {
     ) -> Result<(), E> {
         for group in sources.chunks(MOST_IN_ONE_COMMIT) {
             let outcomes = self.accept_group(group, &load)?;
-            group.iter().zip(outcomes).try_for_each(|(source, outcome)| report(source, outcome))?;
+            for (source, outcome) in group.iter().zip(outcomes) {
+                report(source, outcome)?;
+            }
         }
         Ok(())
     }
 
+    /// Accepts requests in one transaction, and gives what became of each. A fault of the database
+    /// fails them all.
     fn accept_group<S: Sync, E: From<Error> + Send>(
         &mut self,
         sources: &[S],
@@ -127,10 +138,11 @@ impl StoredRa {
         let time = self.host.now();
         let keys = self.keys()?;
         warn(&*self.host, keys.policy.admission.warnings(time));
-        let open = |source| -> Result<Request, E> { Ok(keys.open(&load(source)?, time)?) };
-        let admit = |database: &Connection, request| {
-            keys.admit(database, request, Earlier::Stay, time, &*self.host)
+        let open = |source| -> Result<Request, E> {
+            let message = load(source)?;
+            Ok(keys.open(&message, time)?)
         };
+        let host = &*self.host;
         let mut outcomes = Vec::with_capacity(sources.len());
         // The transaction goes to the pipeline's thread and back, which its guard type cannot.
         let database = &mut self.database;
@@ -140,26 +152,31 @@ impl StoredRa {
             steps: sources.len() as u64,
             load: Load::ResultsOf(REQUEST_BYTES),
         };
-        let recorded = pipeline.run(
-            &*self.host,
-            sources.iter(),
-            |source| Ok(open(source)),
-            |requests| {
-                let database = &mut *database;
-                for request in requests {
-                    outcomes.push(match request.map(|request| admit(database, request)) {
-                        Ok(Err(error @ Error::Database(_))) => return Err(error),
-                        Ok(outcome) => outcome.map_err(E::from),
-                        Err(error) => Err(error),
-                    });
-                }
-                Ok(())
-            },
-        );
-        let committed = recorded.and_then(|()| Ok(database.execute_batch("COMMIT")?));
+        let record = |window: Vec<Result<Request, E>>| {
+            // Threads cannot share a connection, so the closure must borrow it mutably.
+            let database = &mut *database;
+            for opened in window {
+                let outcome = match opened {
+                    Ok(request) => match keys.admit(database, request, Earlier::Stay, time, host) {
+                        Ok(accepted) => Ok(accepted),
+                        Err(fault @ Error::Database(_)) => return Err(fault),
+                        Err(refusal) => Err(E::from(refusal)),
+                    },
+                    Err(error) => Err(error),
+                };
+                outcomes.push(outcome);
+            }
+            Ok(())
+        };
+        let mut result = pipeline.run(host, sources.iter(), |source| Ok(open(source)), record);
+        if result.is_ok() {
+            result = database.execute_batch("COMMIT").map_err(Error::from);
+        }
+        // Some faults end the transaction by themselves, and others leave it open.
         if !database.is_autocommit() {
             database.execute_batch("ROLLBACK")?;
         }
-        committed.map(|()| outcomes)
+        result?;
+        Ok(outcomes)
     }
 }

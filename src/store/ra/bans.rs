@@ -1,4 +1,6 @@
 //! Carrying bans and stops to another RA, or past a restore.
+//!
+//! An operator *bans* a device. An enrolment CRL *stops* the devices whose certificates it revokes.
 
 use der::Sequence;
 use der::asn1::GeneralizedTime;
@@ -10,12 +12,14 @@ use crate::store::database::{count, savepoint};
 use crate::store::registry::{devices, stops};
 use crate::{Message, MessageType, Time};
 
+/// The DER form of [`Bans`].
 #[derive(Sequence)]
 struct BanListBody {
     bans: Vec<EncodedBan>,
     stops: Vec<Octets<32>>,
 }
 
+/// The DER form of a [`Ban`].
 #[derive(Sequence)]
 struct EncodedBan {
     marks: Vec<Octets<32>>,
@@ -26,13 +30,15 @@ struct EncodedBan {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Ban {
-    /// The marks of its keys and names. They are lifted together.
+    /// The *marks* of the device's keys and names: hashes by which it is known again. The ban is
+    /// lifted from all of them together.
     pub marks: Vec<[u8; 32]>,
     /// When it was banned.
     pub time: Time,
 }
 
-/// Whom an RA shuts out. A *mark* is a hash by which a device is known again, and is the same at every RA.
+/// Whom an RA shuts out. A *mark* is a hash by which a device is known again, and is the same at
+/// every RA.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Bans {
@@ -46,15 +52,16 @@ impl Bans {
     /// Reads a message of type [`MessageType::BanList`].
     pub fn from_message(message: &Message) -> crate::Result<Self> {
         let BanListBody { bans, stops } = message.body(MessageType::BanList)?;
-        let read = |ban: &EncodedBan| Ban {
-            marks: ban.marks.iter().map(|mark| mark.0).collect(),
-            time: Time::from_generalized(ban.time),
-        };
+        let mut banned = Vec::with_capacity(bans.len());
+        for ban in bans {
+            let marks = ban.marks.iter().map(|mark| mark.0).collect();
+            banned.push(Ban { marks, time: Time::from_generalized(ban.time) });
+        }
         let stopped = stops.iter().map(|mark| mark.0).collect();
-        Ok(Self { banned: bans.iter().map(read).collect(), stopped })
+        Ok(Self { banned, stopped })
     }
 
-    /// It as a message, which nothing signs.
+    /// Encodes the bans and stops as a [`MessageType::BanList`], which is not signed.
     pub fn to_message(&self) -> crate::Result<Message> {
         let mut bans = Vec::new();
         for Ban { marks, time } in &self.banned {
@@ -72,20 +79,31 @@ impl Bans {
 pub struct MergeReport {
     /// The marks that were not banned or stopped before.
     pub marks: u64,
-    /// The requests on record that get nothing more because of them.
+    /// The requests on record that get nothing more because of the new marks.
     pub requests: u64,
 }
 
+/// One row of the table `banned`.
+struct BannedMark {
+    mark: [u8; 32],
+    /// When it was banned, in Unix seconds.
+    at: i64,
+    /// The same for all marks that were banned together.
+    ban: Vec<u8>,
+}
+
 impl StoredRa {
-    /// All its bans and stops.
+    /// All the RA's bans and stops.
     pub fn bans(&self) -> Result<Bans> {
         let mut bans = Bans::default();
         let mut banned = self.database.prepare("SELECT mark, at, ban FROM banned ORDER BY ban")?;
-        let rows = banned.query_map([], |row| row.try_into())?;
-        let rows: Vec<([u8; 32], i64, Vec<u8>)> = rows.collect::<rusqlite::Result<_>>()?;
-        for of_one_device in rows.chunk_by(|one, next| one.2 == next.2) {
-            let time = of_one_device.iter().map(|row| row.1).max().unwrap_or(0);
-            let marks = of_one_device.iter().map(|row| row.0).collect();
+        let read = |row: &rusqlite::Row<'_>| {
+            Ok(BannedMark { mark: row.get(0)?, at: row.get(1)?, ban: row.get(2)? })
+        };
+        let rows = banned.query_map([], read)?.collect::<rusqlite::Result<Vec<_>>>()?;
+        for of_one_device in rows.chunk_by(|one, next| one.ban == next.ban) {
+            let time = of_one_device.iter().map(|row| row.at).max().unwrap_or(0);
+            let marks = of_one_device.iter().map(|row| row.mark).collect();
             bans.banned.push(Ban { marks, time: Time::from_unix(time)? });
         }
         let mut stopped = self.database.prepare("SELECT mark FROM stops")?;
@@ -95,10 +113,11 @@ impl StoredRa {
         Ok(bans)
     }
 
-    /// Adds bans and stops to its own, all or none. A ban that was lifted here stays lifted.
+    /// Adds bans and stops to the RA's own, all or none. A ban that was lifted here stays lifted.
     ///
     /// Nothing is revoked: for that, [list](Self::revoke_enrolment) each device's items for the CA.
     pub fn merge_bans(&mut self, bans: &Bans) -> Result<MergeReport> {
+        // Counts the requests of banned devices, and the stopped ones: 2 is `Listing::Stopped`.
         const SHUT_OUT: &str =
             "SELECT count(*) FROM requests JOIN devices USING (device) WHERE banned OR listing = 2";
         let transaction = savepoint(&mut self.database)?;

@@ -14,7 +14,8 @@ impl StoredRa {
     /// are still delivered, and nothing is revoked.
     pub fn close_request(&mut self, request: Id) -> Result<bool> {
         let transaction = savepoint(&mut self.database)?;
-        let was_open = Entry::with_id(&transaction, request)?.close(&transaction)?;
+        let entry = Entry::with_id(&transaction, request)?;
+        let was_open = entry.close(&transaction)?;
         transaction.commit()?;
         Ok(was_open)
     }
@@ -24,7 +25,8 @@ impl StoredRa {
     /// Gives the ids of those that were open.
     pub fn close_enrolment(&mut self, enrolment: &Certificate) -> Result<Vec<Id>> {
         let transaction = savepoint(&mut self.database)?;
-        let requests = KnownDevice::enrolled_as(&transaction, enrolment)?.requests(&transaction)?;
+        let device = KnownDevice::enrolled_as(&transaction, enrolment)?;
+        let requests = device.requests(&transaction)?;
         if requests.is_empty() {
             return Err(Refusal::NoRequests.into());
         }

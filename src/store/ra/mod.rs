@@ -1,4 +1,12 @@
-//! The registration authority in its directory.
+//! The registration authority (RA) in its directory.
+//!
+//! A device's *request* asks for some certificates in each of a run of *periods*. The RA expands it
+//! into one *item* for each certificate, and sends the CA many devices' items in a shuffled *batch*.
+//! It *routes* each of the CA's answers back to its request, as a *delivery* for the device.
+//!
+//! A *portion* is a run of consecutive periods of one request, and a batch is recorded as its
+//! portions. A *crowd* is the devices whose items in a batch look alike to the CA, and so hide each
+//! other. A *pack* is one message with many items, or with their answers.
 
 mod accept;
 mod answers;
@@ -42,12 +50,16 @@ use super::{Host, PruneOptions, PruneReport, Result, SigningKey, database, regis
 use crate::roles::RegistrationAuthority;
 use crate::{Authority, Message, Name, PrivateKey, Signer};
 
+/// The file with the RA's application for a certificate.
 const APPLICATION: &str = "application.pem";
+/// Room for the pages of the indexes that one commit of requests touches.
+const CACHE_KIB: i32 = 16 * 1024;
 
 /// A [`RegistrationAuthority`] with its keys and its records of devices, requests and batches.
 pub struct StoredRa {
     /// Made when first needed, since that can take a password or a PIN.
     signer: OnceLock<Arc<dyn Signer>>,
+    /// A cache, to be read through [`Self::keys`], which notices when it is out of date.
     keys: Mutex<Option<Arc<Keys>>>,
     host: Arc<dyn Host>,
     // The database closes before the directory's lock goes.
@@ -83,7 +95,8 @@ impl StoredRa {
         policy: &RaPolicy,
         host: Arc<dyn Host>,
     ) -> Result<Self> {
-        let signer = signing_key.open(path.as_ref(), &[], &*host)?;
+        let no_certificates = &[];
+        let signer = signing_key.open(path.as_ref(), no_certificates, &*host)?;
         let rng = &mut rand::rng();
         let application =
             RegistrationAuthority::apply(name, &signer, sealing_key.public_key(), rng)?;
@@ -103,27 +116,27 @@ impl StoredRa {
             registry::upgrade::from_schema(old, version)?;
             RaPolicy::load(old)?.apply_enrolment_crls(old)
         })?;
-        // Room for the pages of the indexes that one commit of requests touches.
-        database.pragma_update(None, "cache_size", -16 * 1024)?;
+        // SQLite takes a negative size as KiB, and a positive one as pages.
+        database.pragma_update(None, "cache_size", -CACHE_KIB)?;
         Ok(Self { signer: OnceLock::new(), keys: Mutex::default(), host, database, directory })
     }
 
-    /// What it asks the CA to certify. It holds public keys only.
+    /// The message in which the RA asks a CA to certify it. It holds public keys only.
     pub fn application(&self) -> Result<Message> {
         self.directory.load(APPLICATION)
     }
 
-    /// Where that application is.
+    /// The path of the RA's [application](Self::application).
     pub fn application_file(&self) -> PathBuf {
         self.directory.path(APPLICATION)
     }
 
-    /// Where its own public file and the CA's are, which devices need.
+    /// The paths of the RA's public file and of the CA's, in that order. Devices need both.
     pub fn public_files(&self) -> [PathBuf; 2] {
         [RA_PUBLIC, CA_PUBLIC].map(|file| self.directory.path(file))
     }
 
-    /// Its own public file and the CA's, as they are now.
+    /// Reads the RA's public file and the CA's, in that order. Fails until the RA is certified.
     pub fn public(&self) -> Result<[Authority; 2]> {
         if !self.is_certified() {
             return Err(self.directory.lacks(super::Lack::Certification, "is not certified yet"));
@@ -134,7 +147,9 @@ impl StoredRa {
     /// Takes in the public file that the CA made for this RA, and the CA's own.
     pub fn install(&mut self, public: &Authority, ca: &Authority) -> Result<()> {
         let _turn = self.directory.turn(Job::Changing)?;
+        // Fails unless the two files fit each other and this RA's keys.
         self.authority_with(public.clone(), ca.clone())?;
+        // A renewed CA keeps its sealing key.
         if self.is_certified()
             && self.directory.load::<Authority>(CA_PUBLIC)?.sealing_key() != ca.sealing_key()
         {
@@ -148,12 +163,12 @@ impl StoredRa {
         keys::note_change(&self.database)
     }
 
-    /// Its policy.
+    /// Reads the RA's policy.
     pub fn policy(&self) -> Result<RaPolicy> {
         RaPolicy::load(&self.database)
     }
 
-    /// Replaces its policy, all or nothing.
+    /// Replaces the RA's policy, all or nothing.
     pub fn set_policy(&mut self, policy: &RaPolicy) -> Result<()> {
         let transaction = self.database.transaction()?;
         policy.store(&transaction)?;
@@ -161,7 +176,7 @@ impl StoredRa {
         Ok(transaction.commit()?)
     }
 
-    /// Has `change` alter its policy, while no other call of this kind does. Gives the new policy.
+    /// Has `change` alter the RA's policy, and gives the result. Concurrent calls take turns.
     pub fn change_policy<E: From<super::Error>>(
         &mut self,
         change: impl FnOnce(&mut RaPolicy) -> Result<(), E>,
@@ -178,12 +193,12 @@ impl StoredRa {
     /// A request that is still running can give the item ids of its expired periods. Those link
     /// nothing once the CA has pruned too.
     pub fn prune(&mut self, options: PruneOptions) -> Result<PruneReport> {
-        let report =
-            options.in_database(&mut self.database, self.host.now(), |database, report| {
-                report.requests =
-                    registry::prune::forget_expired(database, report.before, u64::MAX)?;
-                Ok(())
-            })?;
+        let now = self.host.now();
+        let report = options.in_database(&mut self.database, now, |database, report| {
+            let no_limit = u64::MAX;
+            report.requests = registry::prune::forget_expired(database, report.before, no_limit)?;
+            Ok(())
+        })?;
         if !options.dry_run {
             self.clear_outbox()?;
         }
@@ -195,17 +210,18 @@ impl StoredRa {
     /// After a jump of the clock by over 15 days it holds back, and [`status`](Self::status) warns,
     /// until the clock returns or someone calls [`prune`](Self::prune).
     pub fn prune_routinely(&mut self) -> Result<Option<PruneReport>> {
-        let report =
-            super::prune::routinely(&mut self.database, self.host.now(), |database, report| {
-                report.requests = registry::prune::forget_expired_gently(database, report.before)?;
-                Ok(())
-            })?;
+        let now = self.host.now();
+        let report = super::prune::routinely(&mut self.database, now, |database, report| {
+            report.requests = registry::prune::forget_expired_gently(database, report.before)?;
+            Ok(())
+        })?;
         if report.is_some() {
             self.clear_outbox()?;
         }
         Ok(report)
     }
 
+    /// Whether the RA's public file has been [installed](Self::install).
     fn is_certified(&self) -> bool {
         self.directory.path(RA_PUBLIC).exists()
     }

@@ -1,4 +1,7 @@
 //! Shutting devices out, and letting them back in.
+//!
+//! The CA does not know whose a certificate is. It names a suspect item to the RA in a *trace*. The
+//! RA bans that item's device, and lists the device's items for the CA to revoke.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +14,7 @@ use crate::store::registry::devices::KnownDevice;
 use crate::store::registry::{Entry, marks, portions};
 use crate::{BatchContent, BatchHeader, Certificate, Id, Message, Refusal, Time};
 
-/// About a megabyte.
+/// The most item ids in one message of a list, which then has about a megabyte.
 const MOST_IN_ONE_PART: usize = 1 << 16;
 
 /// A device that was just banned, and the list of its items for the CA.
@@ -31,9 +34,9 @@ pub struct BannedDevice {
 }
 
 impl StoredRa {
-    /// Shows what the calls that revoke would do: `action` makes them, and the records stay as they were.
+    /// Runs `action` and then undoes its changes to the records, to show what revoking would do.
     ///
-    /// Discard any list that it gives. Other calls do not belong in it.
+    /// `action` should make only the calls that revoke. Discard any list that they give.
     pub fn dry_run<T, E: From<crate::store::Error>>(
         &mut self,
         action: impl FnOnce(&mut Self) -> Result<T, E>,
@@ -57,14 +60,16 @@ impl StoredRa {
         self.revoke_enrolment_under(enrolment, &[])
     }
 
-    /// [Revokes](Self::revoke_enrolment) a device whose enrolment has intermediates that no request has shown.
+    /// [Revokes](Self::revoke_enrolment) a device whose enrolment has intermediates that no request
+    /// has shown.
     pub fn revoke_enrolment_under(
         &mut self,
         enrolment: &Certificate,
         intermediates: &[Certificate],
     ) -> Result<BannedDevice> {
         let device = KnownDevice::to_ban(&self.database, enrolment, intermediates)?;
-        self.ban_and_list(&device, None)
+        let traced = None;
+        self.ban_and_list(&device, traced)
     }
 
     /// Lets the device behind a trace ask again. Its revoked certificates stay revoked, and its
@@ -72,19 +77,22 @@ impl StoredRa {
     pub fn unban_device(&mut self, trace: &Message) -> Result<u64> {
         let keys = self.keys()?;
         let item = keys.authority.open_trace(trace)?;
-        let (request, _) =
-            keys.tickets.owner(&self.database, item)?.ok_or(Refusal::UnknownItem(item))?;
-        self.unban(&KnownDevice::find(
-            &self.database,
-            &marks::stored(&self.database, request.number)?,
-        )?)
+        let Some((request, _)) = keys.tickets.owner(&self.database, item)? else {
+            return Err(Refusal::UnknownItem(item).into());
+        };
+        let marks = marks::stored(&self.database, request.number)?;
+        let device = KnownDevice::find(&self.database, &marks)?;
+        self.unban(&device)
     }
 
-    /// The same for the device with this enrolment.
+    /// Lets the device with this enrolment ask again. Its revoked certificates stay revoked, and
+    /// its earlier requests get nothing more. Gives the number of those.
     pub fn unban_enrolment(&mut self, enrolment: &Certificate) -> Result<u64> {
-        self.unban(&KnownDevice::enrolled_as(&self.database, enrolment)?)
+        let device = KnownDevice::enrolled_as(&self.database, enrolment)?;
+        self.unban(&device)
     }
 
+    /// Lifts a device's ban, and gives the number of its requests on record.
     fn unban(&mut self, device: &KnownDevice) -> Result<u64> {
         if !device.is_banned {
             return Err(Refusal::NotBanned.into());
@@ -95,6 +103,7 @@ impl StoredRa {
         Ok(device.requests(&self.database)?.len() as u64)
     }
 
+    /// Bans a device, and lists its unexpired items. `traced` is the item in the CA's trace, if any.
     fn ban_and_list(&mut self, device: &KnownDevice, traced: Option<Id>) -> Result<BannedDevice> {
         let keys = self.keys()?;
         let time = self.host.now();
@@ -108,46 +117,48 @@ impl StoredRa {
         for request in &requests {
             subjects.extend(request.subject(&self.database)?);
         }
-        let names = |verified: bool| {
-            subjects
-                .iter()
-                .filter(|subject| subject.1 == verified)
-                .map(|subject| subject.0.clone())
-                .collect()
-        };
+        let mut enrolments = Vec::new();
+        let mut unverified_names = Vec::new();
+        for (subject, is_verified) in subjects {
+            if is_verified {
+                enrolments.push(subject);
+            } else {
+                unverified_names.push(subject);
+            }
+        }
         let items = self.unexpired_items(&requests, time)?;
         Ok(BannedDevice {
-            enrolments: names(true),
-            unverified_names: names(false),
+            enrolments,
+            unverified_names,
             requests: requests.len() as u64,
             items: items.len() as u64,
             list: encode_list(&keys.authority, traced, &items, time)?,
         })
     }
 
-    /// Sorted, so that they do not show which request or number each had.
+    /// The ids of the unexpired items of `requests` that the CA may have seen.
+    ///
+    /// They are sorted, so that they do not show which request or number each had.
     fn unexpired_items(&self, requests: &[Entry], time: Time) -> Result<Vec<Id>> {
         let keys = self.keys()?;
         let latest_start = keys.policy.latest_start(time);
         let mut items = Vec::new();
         for request in requests {
             let schedule = request.schedule;
-            // What is due may have left too, if these records are from a backup. The rest never will.
             let batched = portions::batched(&self.database, request)?;
-            let sent = batched.last().map_or(0, |periods| periods.end);
-            let end = sent.max(schedule.begun_by(latest_start));
-            items.extend(keys.tickets.ids(
-                &self.database,
-                request,
-                schedule.numbers(schedule.over_at(time)..end),
-            )?);
+            let batched_end = batched.last().map_or(0, |periods| periods.end);
+            // What is due may have left too, if these records are from a backup. The rest never will.
+            let end = batched_end.max(schedule.begun_by(latest_start));
+            let numbers = schedule.numbers(schedule.over_at(time)..end);
+            items.extend(keys.tickets.ids(&self.database, request, numbers)?);
         }
         items.sort_unstable();
         Ok(items)
     }
 }
 
-/// One message as PEM, or for a long list a batch of them, which has no limit.
+/// Encodes a list of items for the CA: one message as PEM, or for a long list a batch of messages,
+/// which has no limit.
 fn encode_list(
     authority: &RegistrationAuthority,
     traced: Option<Id>,
@@ -155,9 +166,13 @@ fn encode_list(
     time: Time,
 ) -> Result<Vec<u8>> {
     let rng = &mut rand::rng();
-    // Periods end on the grid, so its last line says as much as the clock about what was left out.
+    // The list leaves out what has expired, and says as of when. Periods end on the grid, so the
+    // start of the grid's present step says as much about that as the clock does.
     let grid = authority.ca().grid();
-    let from = grid.schedule(time, grid.step(), 1, 1)?.start.to_generalized()?;
+    let periods = 1;
+    let per_period = 1;
+    let present_step = grid.schedule(time, grid.step(), periods, per_period)?;
+    let from = present_step.start.to_generalized()?;
     let extent = Some(Extent { from, total: items.len() as u64 });
     if items.len() <= MOST_IN_ONE_PART {
         return Ok(authority.list_part(traced, items, extent, rng)?.to_pem().into());
