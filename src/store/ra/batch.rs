@@ -4,7 +4,8 @@
 //! again thus gives the same items, which the CA answers only once.
 
 use super::BatchPlan;
-use super::expand::Expansion;
+use super::expand::{Expansion, Packing};
+use super::plan::count_items;
 use crate::store::batch::BatchWriter;
 use crate::store::directory::Job;
 use crate::store::registry::portions;
@@ -15,41 +16,53 @@ impl BatchPlan<'_> {
     /// Puts the batch on record, and writes its items to `out`. A new batch must have some.
     pub fn write(&mut self, out: &Output) -> Result<()> {
         self.check_not_empty()?;
-        let packs = self.ra.keys()?.policy.pack;
+        let packing = if self.ra.keys()?.policy.pack { Packing::Packs } else { Packing::Single };
         // Before the record, so that a wrong path leaves nothing to finish.
         let mut writer = BatchWriter::reserve(out, BatchContent::Items, self.batch)?;
-        self.expand(packs, |message| writer.push(message))?;
+        self.record_and_send(packing, |message| writer.push(message))?;
         writer.commit()?;
         portions::mark_written(&self.ra.database, self.batch)
     }
 
     /// Puts the batch on record, and gives `send` its header and then each pack of its items.
     ///
-    /// Laid end to end these are a batch file. A pack can also be answered alone, in any order, and again.
+    /// Laid end to end these are a batch file. A pack can also be answered alone, in any order, and
+    /// again.
     pub fn send_packs<E: From<Error> + Send>(
         &mut self,
         send: impl FnMut(&Message) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         self.check_not_empty()?;
-        self.expand(true, send)?;
+        self.record_and_send(Packing::Packs, send)?;
         Ok(portions::mark_written(&self.ra.database, self.batch)?)
     }
 
+    /// Refuses a plan with no items, and says why it has none.
+    ///
+    /// An unfinished batch passes, and so does an earlier one of which no item waits for a crowd.
     fn check_not_empty(&self) -> Result<()> {
         if !self.portions.is_empty() || self.is_unfinished {
             return Ok(());
         }
-        match (self.is_recorded, self.waiting) {
-            (false, 0) => Err(Refusal::NothingToBatch.into()),
-            (false, items) => Err(Refusal::TooFewDevices { items }.into()),
-            (true, 0) => Ok(()),
-            (true, items) => Err(Refusal::CrowdThinned { items }.into()),
+        if self.waiting > 0 {
+            let items = self.waiting;
+            let refusal = if self.is_recorded {
+                Refusal::CrowdThinned { items }
+            } else {
+                Refusal::TooFewDevices { items }
+            };
+            return Err(refusal.into());
         }
+        if !self.is_recorded {
+            return Err(Refusal::NothingToBatch.into());
+        }
+        Ok(())
     }
 
-    fn expand<E: From<Error> + Send>(
+    /// Puts the batch on record, and gives `send` its header and then each message of its items.
+    fn record_and_send<E: From<Error> + Send>(
         &mut self,
-        packs: bool,
+        packing: Packing,
         mut send: impl FnMut(&Message) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         let keys = self.ra.keys()?;
@@ -58,17 +71,19 @@ impl BatchPlan<'_> {
         }
         self.record()?;
         let ra = &mut *self.ra;
-        let expansion = Expansion::new(&self.portions, packs, &keys, &ra.database, &*ra.host)?;
+        let expansion = Expansion::new(&self.portions, packing, &keys, &ra.database, &*ra.host)?;
         let header = BatchHeader::new(BatchContent::Items, self.batch, expansion.messages());
         send(&header.to_message().map_err(Error::from)?)?;
         expansion.run(&mut ra.database, send)
     }
 
+    /// Puts the batch on record, unless it is there already.
     fn record(&mut self) -> Result<()> {
         if !self.is_recorded {
             let time = self.ra.host.now();
             portions::add_batch(&mut self.ra.database, self.batch, time, &mut self.portions)?;
-            self.items = self.portions.iter().map(|portion| portion.numbers().len() as u64).sum();
+            // That took out whatever another process has closed or batched since the planning.
+            self.items = count_items(&self.portions);
             self.is_recorded = true;
         }
         Ok(())

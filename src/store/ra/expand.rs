@@ -7,6 +7,7 @@ use rand::seq::SliceRandom;
 use rusqlite::Connection;
 
 use super::keys::Keys;
+use super::plan::count_items;
 use crate::roles::{RegistrationAuthority, Ticket};
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
@@ -20,8 +21,23 @@ const MOST_KEPT_BYTES: usize = 24 << 20;
 /// What a parsed order takes beyond its DER.
 const ORDER_OVERHEAD: usize = 700;
 
-/// An item: the index of its portion, and its number in its request.
-type Item = (u32, u32);
+/// One item of a batch. The shuffle holds all of them in memory, so each has only 8 bytes.
+#[derive(Clone, Copy)]
+struct Item {
+    /// The index of its portion.
+    portion: u32,
+    /// Its number in its request.
+    number: u32,
+}
+
+/// How items are put into messages for the CA.
+#[derive(Clone, Copy)]
+pub enum Packing {
+    /// Each has a message of its own.
+    Single,
+    /// Many share a message, with one signature and one envelope.
+    Packs,
+}
 
 /// The items of one batch, shuffled.
 pub struct Expansion<'a> {
@@ -29,36 +45,36 @@ pub struct Expansion<'a> {
     host: &'a dyn Host,
     portions: &'a [Portion],
     items: Vec<Item>,
-    /// The orders of the first portions.
+    /// The parsed orders of the first portions, as many as [`MOST_KEPT_BYTES`] allows.
     kept: Vec<Order>,
-    /// The requests that have rows in the table `tickets`.
+    /// The numbers of the requests that have rows in the table `tickets`. The others need no query.
     with_stored_tickets: HashSet<i64>,
     /// The most bytes in any one item.
     largest: usize,
     items_in_a_message: usize,
-    packs: bool,
+    packing: Packing,
 }
 
 impl<'a> Expansion<'a> {
     /// Shuffles the items of `portions`, and warns of each suite and mode among them.
     pub fn new(
         portions: &'a [Portion],
-        packs: bool,
+        packing: Packing,
         keys: &'a Keys,
         database: &Connection,
         host: &'a dyn Host,
     ) -> Result<Self> {
-        let mut items = Vec::with_capacity(portions.iter().map(|one| one.numbers().len()).sum());
         let mut kept = Vec::new();
         let mut kept_bytes = 0;
         let mut with_stored_tickets = HashSet::new();
+        // The length of an order for each kind of terms, taken from the first of that kind.
         let mut order_bytes = HashMap::new();
         let mut largest = 0;
-        for (index, portion) in (0..).zip(portions) {
+        for portion in portions {
             let request = &portion.request;
-            items.extend(portion.numbers().map(|number| (index, number)));
             let is_new_kind = !order_bytes.contains_key(&request.terms);
-            if is_new_kind || kept_bytes < MOST_KEPT_BYTES {
+            let has_room = kept_bytes < MOST_KEPT_BYTES;
+            if is_new_kind || has_room {
                 let der = request.order_der(database)?;
                 let order = Order::from_der(&der)?;
                 if is_new_kind {
@@ -66,7 +82,7 @@ impl<'a> Expansion<'a> {
                     warn(host, order.mode().warning());
                     order_bytes.insert(request.terms, der.len());
                 }
-                if kept_bytes < MOST_KEPT_BYTES {
+                if has_room {
                     // A parsed key may have a table as large as its encoding.
                     kept_bytes += 2 * der.len() + ORDER_OVERHEAD;
                     kept.push(order);
@@ -80,19 +96,20 @@ impl<'a> Expansion<'a> {
             }
             largest = largest.max(bytes);
         }
-        items.shuffle(&mut rand::rng());
-        let items_in_a_message =
-            if packs { RegistrationAuthority::items_in_a_pack(largest) } else { 1 };
+        let items_in_a_message = match packing {
+            Packing::Single => 1,
+            Packing::Packs => RegistrationAuthority::items_in_a_pack(largest),
+        };
         Ok(Self {
             keys,
             host,
             portions,
-            items,
+            items: shuffled_items(portions),
             kept,
             with_stored_tickets,
             largest,
             items_in_a_message,
-            packs,
+            packing,
         })
     }
 
@@ -108,49 +125,75 @@ impl<'a> Expansion<'a> {
         mut send: impl FnMut(&Message) -> Result<(), E> + Send,
     ) -> Result<(), E> {
         let database = Mutex::new(database);
-        let load =
-            Load::ResultsOf((self.largest * self.items_in_a_message).min(limits::PACK_BYTES));
-        Pipeline { activity: "expanding", steps: self.messages(), load }.run(
+        let message_bytes = (self.largest * self.items_in_a_message).min(limits::PACK_BYTES);
+        let pipeline = Pipeline {
+            activity: "expanding",
+            steps: self.messages(),
+            load: Load::ResultsOf(message_bytes),
+        };
+        pipeline.run(
             self.host,
             self.items.chunks(self.items_in_a_message),
             |items| Ok(self.message(items, &database)?),
-            |messages| messages.iter().try_for_each(&mut send),
+            |messages| {
+                for message in &messages {
+                    send(message)?;
+                }
+                Ok(())
+            },
         )
     }
 
+    /// Expands `items` into one message for the CA. Without packs there is exactly one item.
     fn message(&self, items: &[Item], database: &Mutex<&mut Connection>) -> Result<Message> {
+        let authority = &self.keys.authority;
         let rng = &mut rand::rng();
-        if !self.packs {
-            return self.with_order(items[0], database, |order, ticket| {
-                self.keys.authority.item(order, ticket, rng)
-            });
+        match self.packing {
+            Packing::Single => self
+                .with_order(items[0], database, |order, ticket| authority.item(order, ticket, rng)),
+            Packing::Packs => {
+                let expand = |order: &Order, ticket: &Ticket| authority.packed_item(order, ticket);
+                let mut packed = Vec::with_capacity(items.len());
+                for &item in items {
+                    packed.push(self.with_order(item, database, expand)?);
+                }
+                Ok(authority.pack(&packed, rng)?)
+            }
         }
-        let mut packed = Vec::with_capacity(items.len());
-        for &item in items {
-            let expand =
-                |order: &Order, ticket: &Ticket| self.keys.authority.packed_item(order, ticket);
-            packed.push(self.with_order(item, database, expand)?);
-        }
-        Ok(self.keys.authority.pack(&packed, rng)?)
     }
 
+    /// Calls `expand` with an item's order and its ticket, which has its id, number and any reply
+    /// key.
     fn with_order<T>(
         &self,
-        (index, number): Item,
+        Item { portion, number }: Item,
         database: &Mutex<&mut Connection>,
         expand: impl FnOnce(&Order, &Ticket) -> crate::Result<T>,
     ) -> Result<T> {
         let reader = || database.lock().unwrap_or_else(PoisonError::into_inner);
-        let request = &self.portions[index as usize].request;
+        let request = &self.portions[portion as usize].request;
         let ticket = if self.with_stored_tickets.contains(&request.number) {
             self.keys.tickets.ticket(&reader(), request, number)?
         } else {
-            Ticket::new(self.keys.tickets.derive(request, number), number, None)
+            let id = self.keys.tickets.derive(request, number);
+            let reply_key = None;
+            Ticket::new(id, number, reply_key)
         };
-        if let Some(order) = self.kept.get(index as usize) {
+        if let Some(order) = self.kept.get(portion as usize) {
             return Ok(expand(order, &ticket)?);
         }
+        // A statement of its own, so that the lock is free again during the parsing and expanding.
         let der = request.order_der(&reader())?;
         Ok(expand(&Order::from_der(&der)?, &ticket)?)
     }
+}
+
+/// All items of `portions` in a random order, so that the CA cannot group them by their places.
+fn shuffled_items(portions: &[Portion]) -> Vec<Item> {
+    let mut items = Vec::with_capacity(count_items(portions) as usize);
+    for (index, portion) in (0..).zip(portions) {
+        items.extend(portion.numbers().map(|number| Item { portion: index, number }));
+    }
+    items.shuffle(&mut rand::rng());
+    items
 }

@@ -51,7 +51,7 @@ pub enum Wait {
     Answer(Id),
     /// A change in the CA's policy, under which some of its items were denied.
     Permission,
-    /// More devices with the same terms and period.
+    /// More devices with the same terms and period, among which its items can hide.
     Crowd,
     /// The next batch.
     Batch,
@@ -102,25 +102,46 @@ pub struct ListedRequest {
     pub state: RequestState,
     /// What it waits for, if it is open.
     pub waits_for: Option<Wait>,
-    /// The batches that hold unexpired items of it, which can be [written again](StoredRa::plan_again).
+    /// The batches that hold unexpired items of it, which can be [written
+    /// again](StoredRa::plan_again).
     pub batches: Vec<Id>,
-    /// Its items that expired without a certificate, and are not [acknowledged](StoredRa::acknowledge_losses).
+    /// Its items that expired without a certificate, and are not
+    /// [acknowledged](StoredRa::acknowledge_losses).
     pub lost: u64,
 }
 
-fn state(request: &Entry, waits: bool) -> RequestState {
-    match request.listing {
-        _ if request.is_banned => RequestState::Banned,
-        Listing::Stopped => RequestState::Stopped,
-        _ if request.closure != Closure::Open => RequestState::Closed,
-        Listing::Held => RequestState::Held,
-        Listing::Clear if waits => RequestState::Open,
-        Listing::Clear => RequestState::Finished,
+/// The state of a request, which is finished if nothing has ended it and it waits for nothing.
+fn state(request: &Entry, waits_for: Option<Wait>) -> RequestState {
+    if request.is_banned {
+        RequestState::Banned
+    } else if request.listing == Listing::Stopped {
+        RequestState::Stopped
+    } else if request.closure != Closure::Open {
+        RequestState::Closed
+    } else if request.listing == Listing::Held {
+        RequestState::Held
+    } else if waits_for.is_some() {
+        RequestState::Open
+    } else {
+        RequestState::Finished
     }
 }
 
-/// `in_next_batch` has the request and the first period of each portion that would go out now.
-fn wait(backlog: &Backlog, due: Due, in_next_batch: &HashSet<(i64, u32)>) -> Result<Option<Wait>> {
+/// Where a portion begins, which tells it from all others.
+#[derive(PartialEq, Eq, Hash)]
+struct PortionStart {
+    /// The request's number in the database.
+    request: i64,
+    period: u32,
+}
+
+/// The most pressing thing that a request waits for, if any. `in_next_batch` has the portions that
+/// would go out now.
+fn wait(
+    backlog: &Backlog,
+    due: Due,
+    in_next_batch: &HashSet<PortionStart>,
+) -> Result<Option<Wait>> {
     if let Some(&batch) = backlog.unanswered.first() {
         return Ok(Some(Wait::Answer(batch)));
     }
@@ -131,15 +152,18 @@ fn wait(backlog: &Backlog, due: Due, in_next_batch: &HashSet<(i64, u32)>) -> Res
         return Ok(None);
     };
     let schedule = backlog.request.schedule;
-    Ok(Some(if in_next_batch.contains(&(backlog.request.number, next)) {
+    let start = PortionStart { request: backlog.request.number, period: next };
+    let wait = if in_next_batch.contains(&start) {
         Wait::Batch
     } else if next < due.periods(schedule) {
+        // A period that is due stays out of a batch only for lack of a crowd.
         Wait::Crowd
     } else if next < due.by_policy(schedule) {
         Wait::Renewal
     } else {
         Wait::Time(due.time_of(schedule, next)?)
-    }))
+    };
+    Ok(Some(wait))
 }
 
 impl StoredRa {
@@ -154,9 +178,14 @@ impl StoredRa {
         let ca: Authority = self.directory.load(CA_PUBLIC)?;
         let policy = self.policy()?;
         let due = Due::new(&policy, &ca, self.host.now());
-        let (next, _) = self.next_choice(&policy, &ca)?;
-        let in_next_batch =
-            next.portions.iter().map(|one| (one.request.number, one.periods.start)).collect();
+        let next = self.survey(&policy, &ca)?.next_batch;
+        let mut in_next_batch = HashSet::with_capacity(next.portions.len());
+        for portion in &next.portions {
+            in_next_batch.insert(PortionStart {
+                request: portion.request.number,
+                period: portion.periods.start,
+            });
+        }
         self.for_each_backlog(|backlog| {
             let request = backlog.request;
             let waits_for = wait(&backlog, due, &in_next_batch)?;
@@ -164,7 +193,7 @@ impl StoredRa {
                 id: request.id,
                 enrolment: request.verified_subject(&self.database)?,
                 schedule: request.schedule,
-                state: state(&request, waits_for.is_some()),
+                state: state(&request, waits_for),
                 waits_for,
                 lost: backlog.lost + backlog.missed,
                 batches: backlog.batches,

@@ -7,6 +7,9 @@ use crate::store::database::{set, setting};
 use crate::store::registry::stops;
 use crate::store::{AdmissionPolicy, Result};
 
+/// Seconds that reach past every period, and that can be added to a time without overflow.
+const UNLIMITED_AHEAD: i64 = i64::MAX / 2;
+
 /// All that an RA's operator can change.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -19,11 +22,13 @@ pub struct RaPolicy {
     /// If set, an item waits until so many devices have items with its suite, mode, rights and
     /// period for the same batch.
     pub min_devices: Option<u32>,
-    /// Whether items go to the CA in packs, which costs far less. The CA must know packs.
+    /// Whether items go to the CA in packs, many to a message, which costs far less.
+    /// The CA must know packs.
     pub pack: bool,
 }
 
 impl RaPolicy {
+    /// Reads the policy from an RA's settings.
     pub(super) fn load(database: &Connection) -> Result<Self> {
         Ok(Self {
             admission: AdmissionPolicy::load(database)?,
@@ -33,6 +38,7 @@ impl RaPolicy {
         })
     }
 
+    /// Writes the policy to an RA's settings, and applies its enrolment CRLs to the records.
     pub(super) fn store(&self, database: &Connection) -> Result<()> {
         set(database, "ahead", self.ahead)?;
         set(database, "min_devices", self.min_devices)?;
@@ -41,7 +47,8 @@ impl RaPolicy {
         self.apply_enrolment_crls(database)
     }
 
-    /// Stops and holds the requests on record whose enrolments the CRLs list.
+    /// Stops the requests on record whose enrolments the policy's CRLs revoke, and holds those
+    /// whose enrolments they have on hold.
     pub(super) fn apply_enrolment_crls(&self, database: &Connection) -> Result<()> {
         let held = stops::record(database, &self.admission)?;
         stops::stop_requests(database)?;
@@ -53,8 +60,16 @@ impl RaPolicy {
         self.ahead.is_some() || self.min_devices.is_some()
     }
 
+    /// The fewest devices that must share an item's terms and period for it to go into a batch.
+    pub(super) fn least_crowd(&self) -> u32 {
+        self.min_devices.unwrap_or(1)
+    }
+
     /// The latest start, in Unix seconds, of a period that is due at `time`.
     pub(super) fn latest_start(&self, time: Time) -> i64 {
-        time.unix() + self.ahead.map_or(i64::MAX / 2, i64::from)
+        match self.ahead {
+            Some(seconds) => time.unix() + i64::from(seconds),
+            None => time.unix() + UNLIMITED_AHEAD,
+        }
     }
 }

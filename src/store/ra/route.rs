@@ -116,7 +116,7 @@ impl StoredRa {
         let expected = if is_on_record {
             portions::of_batch(&self.database, batch)?
         } else {
-            self.next_choice(&keys.policy, keys.authority.ca())?.0.portions
+            self.survey(&keys.policy, keys.authority.ca())?.next_batch.portions
         };
         let sorter =
             Sorter { authority: &keys.authority, tickets: &keys.tickets, host: &*self.host };

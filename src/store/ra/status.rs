@@ -9,7 +9,7 @@ use crate::store::registry::portions::Portion;
 use crate::store::{Result, notice, prune};
 use crate::{Authority, Id, Time, Warning};
 
-/// How long before its period an item that lacks a crowd is warned of.
+/// How many seconds before its period the operator is warned of an item that lacks a crowd.
 const CROWD_NOTICE: i64 = 7 * 24 * 3600;
 
 /// What an RA has done so far.
@@ -18,15 +18,15 @@ const CROWD_NOTICE: i64 = 7 * 24 * 3600;
 pub struct RaStatus {
     /// The requests on record.
     pub requests: u64,
-    /// Those with an unexpired period that is in no batch yet.
+    /// The requests with an unexpired period that is in no batch yet.
     pub waiting: u64,
-    /// Those of revoked devices.
+    /// The requests of banned devices, and those that a ban ended before it was lifted.
     pub revoked: u64,
-    /// Its batches, oldest first.
+    /// The RA's batches, oldest first.
     pub batches: Vec<BatchStatus>,
-    /// Those of them that have unexpired items and no answer.
+    /// The batches that lack an answer to an unexpired item.
     pub unanswered: Vec<Id>,
-    /// When its certificate ends; `None` until it is certified.
+    /// When the RA's certificate ends; `None` until it is certified.
     pub certified_until: Option<Time>,
     /// What needs doing.
     pub warnings: Vec<Warning>,
@@ -42,12 +42,13 @@ pub struct BatchStatus {
     pub created: Time,
     /// Whether its file was finished.
     pub written: bool,
-    /// Whether an answer to each of its items was routed; `None` if it is older than that record.
+    /// Whether an answer to each of its items was routed; `None` for a batch from database
+    /// schema 1, which did not keep this.
     pub answered: Option<bool>,
 }
 
 impl StoredRa {
-    /// What it has done so far, and what needs doing.
+    /// What the RA has done so far, and what needs doing.
     pub fn status(&self) -> Result<RaStatus> {
         let now = self.host.now();
         let mut status = RaStatus {
@@ -63,14 +64,19 @@ impl StoredRa {
         let mut losses = Losses::default();
         // Periods that have begun and are in no batch: their devices are without certificates now.
         let mut overdue: Vec<Portion> = Vec::new();
-        // Those that begin within a week, while there is still time to find them a crowd.
+        // Periods in no batch that are due and begin soon, while there is still time to find them a
+        // crowd.
         let mut near: Vec<Portion> = Vec::new();
         let soon = policy.latest_start(now).min(now.unix() + CROWD_NOTICE);
         self.for_each_backlog(|backlog| -> Result<()> {
             let request = backlog.request;
             status.requests += 1;
-            status.waiting += u64::from(!backlog.unbatched.is_empty());
-            status.revoked += u64::from(request.is_banned || request.closure == Closure::Lifted);
+            if !backlog.unbatched.is_empty() {
+                status.waiting += 1;
+            }
+            if request.is_banned || request.closure == Closure::Lifted {
+                status.revoked += 1;
+            }
             overdue.extend(backlog.unbatched_among(request.schedule.begun_by(now.unix())));
             near.extend(backlog.unbatched_among(request.schedule.begun_by(soon)));
             losses.add(&backlog);
@@ -82,13 +88,13 @@ impl StoredRa {
         if self.is_certified() {
             let public: Authority = self.directory.load(RA_PUBLIC)?;
             status.certified_until = Some(public.certificate().validity().not_after);
-            status.warnings =
-                notice::of_authorities(&self.directory.load(CA_PUBLIC)?, [&public], now);
+            let ca: Authority = self.directory.load(CA_PUBLIC)?;
+            status.warnings = notice::of_authorities(&ca, [&public], now);
         } else {
             status.warnings.push(Warning::NotCertified);
         }
         status.warnings.extend(losses.warnings());
-        let least = policy.min_devices.unwrap_or(1);
+        let least = policy.least_crowd();
         let overdue = Choice::new(overdue, now).in_crowds_of(least).items();
         if overdue > 0 {
             status.warnings.push(Warning::OverdueItems(overdue));
@@ -102,6 +108,7 @@ impl StoredRa {
         Ok(status)
     }
 
+    /// All batches on record, oldest first.
     pub(super) fn batches(&self) -> Result<Vec<BatchStatus>> {
         let mut query = self
             .database
