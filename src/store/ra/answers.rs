@@ -15,7 +15,8 @@ use crate::store::spool::Spool;
 use crate::store::{BatchFile, Host, Result};
 use crate::{Id, Message, MessageType, Order, Time};
 
-/// Where the answer to one item is. This is all the memory that an item takes.
+/// Where the answer to one item is in the spool. These 16 bytes are all the memory that an item
+/// takes.
 #[derive(Clone, Copy)]
 pub struct Place {
     offset: u64,
@@ -24,21 +25,32 @@ pub struct Place {
 }
 
 impl Place {
+    /// The place of an item that has no answer yet.
     const EMPTY: Self = Self { offset: 0, length: 0, outcome: Outcome::Unanswered };
 }
 
-/// One place for each item of a batch, by the RA's own record of it.
+/// Which item of a batch an answer is for.
+#[derive(Clone, Copy)]
+struct Position {
+    /// The index of the item's portion.
+    portion: usize,
+    /// The item's number in its request.
+    number: u32,
+}
+
+/// The CA's answers to one batch, with a place for each item that the RA's own record of it has.
 pub struct Answers {
-    /// Sorted by the request's id, and then by period.
+    /// The batch's portions, sorted by the request's id, and then by period.
     pub portions: Vec<Portion>,
     /// For each portion, the index of its first place.
     starts: Vec<usize>,
+    /// The places of all items, portion after portion.
     places: Vec<Place>,
     /// For each portion, the length of the longest answer that it can take.
     pub room: Vec<usize>,
     /// The answers themselves. Those from packs are in no other file.
     spool: Spool,
-    /// Whether any came in a pack.
+    /// Whether any answer came in a pack.
     pub has_packs: bool,
 }
 
@@ -52,21 +64,59 @@ pub struct Sorter<'a> {
 /// One answer and its message, or why it cannot be used.
 type Opened = crate::Result<(Answer, Message)>;
 
+/// What one message of a file of answers held.
+struct OpenedMessage {
+    /// Its position in the file.
+    index: u64,
+    is_pack: bool,
+    answers: Vec<Opened>,
+}
+
 impl Sorter<'_> {
     /// The answers in one message of the CA: one, or those of a pack.
     pub fn open(&self, message: crate::Result<Message>) -> Vec<Opened> {
-        match message {
-            Ok(pack) if pack.message_type() == MessageType::AnswerPack => {
-                self.authority.open_answers(&pack).unwrap_or_else(|error| vec![Err(error)])
-            }
-            Ok(one) => vec![self.authority.read_answer(&one).map(|answer| (answer, one))],
-            Err(error) => vec![Err(error)],
+        let message = match message {
+            Ok(message) => message,
+            Err(error) => return vec![Err(error)],
+        };
+        if is_pack(&message) {
+            return self.authority.open_answers(&message).unwrap_or_else(|error| vec![Err(error)]);
         }
+        vec![self.authority.read_answer(&message).map(|answer| (answer, message))]
+    }
+
+    /// For each portion, the length of the longest answer that the CA can rightly give to its items.
+    fn longest_answers(&self, portions: &[Portion], database: &Connection) -> Result<Vec<usize>> {
+        let mut lengths = Vec::new();
+        let mut by_terms = HashMap::new();
+        for portion in portions {
+            let request = &portion.request;
+            if let Some(&known) = by_terms.get(&request.terms) {
+                lengths.push(known);
+                continue;
+            }
+            let order = Order::from_der(&request.order_der(database)?)?;
+            let last_number = portion.numbers().end - 1;
+            let ticket = self.tickets.ticket(database, request, last_number)?;
+            let longest = self.authority.longest_answer(&order, &ticket, &mut rand::rng())?;
+            lengths.push(longest);
+            // A key that cannot decrypt comes with reply keys, whose algorithm is not among the
+            // terms.
+            if order.caterpillar_key().algorithm().can_decrypt() {
+                by_terms.insert(request.terms, longest);
+            }
+        }
+        Ok(lengths)
     }
 }
 
+fn is_pack(message: &Message) -> bool {
+    message.message_type() == MessageType::AnswerPack
+}
+
 impl Answers {
-    /// Empty places for the items of `portions`. The answers will wait in a nameless file in `folder`.
+    /// Empty places for the items of `portions`. The answers will wait in a nameless file in
+    /// `folder`.
     pub fn expecting(
         mut portions: Vec<Portion>,
         folder: &Path,
@@ -74,26 +124,12 @@ impl Answers {
         database: &Connection,
     ) -> Result<Self> {
         portions.sort_by_key(|portion| (portion.request.id, portion.periods.start));
+        let room = sorter.longest_answers(&portions, database)?;
         let mut starts = Vec::new();
-        let mut room = Vec::new();
         let mut items = 0;
-        let mut room_by_terms = HashMap::new();
         for portion in &portions {
             starts.push(items);
             items += portion.numbers().len();
-            let request = &portion.request;
-            if let Some(&known) = room_by_terms.get(&request.terms) {
-                room.push(known);
-                continue;
-            }
-            let order = Order::from_der(&request.order_der(database)?)?;
-            let ticket = sorter.tickets.ticket(database, request, portion.numbers().end - 1)?;
-            let longest = sorter.authority.longest_answer(&order, &ticket, &mut rand::rng())?;
-            room.push(longest);
-            // A device chooses the algorithm of its reply keys, so then the terms do not say all.
-            if order.caterpillar_key().algorithm().can_decrypt() {
-                room_by_terms.insert(request.terms, longest);
-            }
         }
         let places = vec![Place::EMPTY; items];
         Ok(Self { portions, starts, places, room, spool: Spool::new(folder)?, has_packs: false })
@@ -109,26 +145,23 @@ impl Answers {
         let mut refusals = Refusals::new(sorter.host, Some(file.path()));
         let read = |(index, span): (u64, Result<Range<u64>>)| -> Result<_> {
             let message = file.message(&span?)?;
-            let is_pack =
-                message.as_ref().is_ok_and(|one| one.message_type() == MessageType::AnswerPack);
-            Ok((index, is_pack, sorter.open(message)))
+            let is_pack = message.as_ref().is_ok_and(is_pack);
+            Ok(OpenedMessage { index, is_pack, answers: sorter.open(message) })
+        };
+        let put = |window: Vec<OpenedMessage>| {
+            // Threads cannot share a connection, so the closure must borrow it mutably.
+            let database = &mut *database;
+            for message in window {
+                self.has_packs |= message.is_pack;
+                for complaint in self.put_all(message.answers, sorter, database)? {
+                    refusals.add(message.index, complaint);
+                }
+            }
+            Ok(())
         };
         let load = Load::ResultsOf(file.largest());
-        Pipeline { activity: "checking", steps: file.count(), load }.run(
-            sorter.host,
-            (0..).zip(file.spans()),
-            read,
-            |window| {
-                let database = &mut *database;
-                for (index, is_pack, opened) in window {
-                    self.has_packs |= is_pack;
-                    for complaint in self.put_all(opened, sorter, database)? {
-                        refusals.add(index, complaint);
-                    }
-                }
-                Ok(())
-            },
-        )?;
+        let pipeline = Pipeline { activity: "checking", steps: file.count(), load };
+        pipeline.run(sorter.host, (0..).zip(file.spans()), read, put)?;
         Ok(refusals.count)
     }
 
@@ -142,15 +175,19 @@ impl Answers {
         let time = sorter.host.now();
         let mut complaints = Vec::new();
         for opened in answers {
-            match opened {
-                Ok((answer, message)) => {
-                    let place = match answer.item {
-                        Some(item) => self.find(item, sorter.tickets, database)?,
-                        None => None,
-                    };
-                    complaints.extend(self.put(place, answer.denial, &message, time)?);
+            let (answer, message) = match opened {
+                Ok(opened) => opened,
+                Err(error) => {
+                    complaints.push(error.to_string());
+                    continue;
                 }
-                Err(error) => complaints.push(error.to_string()),
+            };
+            let position = match answer.item {
+                Some(item) => self.find(item, sorter.tickets, database)?,
+                None => None,
+            };
+            if let Some(complaint) = self.put(position, answer.denial, &message, time) {
+                complaints.push(complaint);
             }
         }
         self.spool.flush()?;
@@ -160,61 +197,60 @@ impl Answers {
     /// Puts one answer in its place, if it has one. Gives what the operator must be told of it.
     fn put(
         &mut self,
-        place: Option<(usize, u32)>,
+        position: Option<Position>,
         denial: Option<String>,
         message: &Message,
         time: Time,
-    ) -> Result<Option<String>> {
+    ) -> Option<String> {
         let denial = denial.map(|reason| format!("the CA did not issue: {reason}"));
-        let Some((portion, number)) = place else {
-            return Ok(denial.or(Some("it answers no item of this batch".into())));
+        let Some(Position { portion, number }) = position else {
+            return Some(denial.unwrap_or_else(|| "it answers no item of this batch".into()));
         };
         let der = message.as_der();
+        // Deliveries are padded to this length. A longer one would let the CA mark a device's file.
         if der.len() > self.room[portion] {
-            return Ok(Some(
-                "it is longer than an answer can be; if the CA has a new CRL URL, have it certify this RA again".into(),
-            ));
+            let complaint = "it is longer than an answer can be; \
+                             if the CA has a new CRL URL, have it certify this RA again";
+            return Some(complaint.into());
         }
         // A period that ended on the way is no news, to the operator or to the device.
         let schedule = self.portions[portion].request.schedule;
-        if denial.is_some() && number / schedule.per_period < schedule.over_at(time) {
-            return Ok(None);
+        let has_expired = number / schedule.per_period < schedule.over_at(time);
+        if denial.is_some() && has_expired {
+            return None;
         }
+        let within_portion = number - self.portions[portion].numbers().start;
+        let place = &mut self.places[self.starts[portion] + within_portion as usize];
+        // An item may be answered twice. A reply beats a denial, and else the first answer stays.
         let outcome = Outcome::of(message);
-        let index =
-            self.starts[portion] + (number - self.portions[portion].numbers().start) as usize;
-        if outcome > self.places[index].outcome {
-            self.places[index] =
-                Place { offset: self.spool.push(der), length: der.len() as u32, outcome };
+        if outcome > place.outcome {
+            *place = Place { offset: self.spool.push(der), length: der.len() as u32, outcome };
         }
-        Ok(denial)
+        denial
     }
 
-    /// The index of the portion that an item is in, and the item's number in its request.
-    fn find(
-        &self,
-        item: Id,
-        tickets: &Tickets,
-        database: &Connection,
-    ) -> Result<Option<(usize, u32)>> {
+    /// Where in the batch the item with this id is, if it is in the batch.
+    fn find(&self, item: Id, tickets: &Tickets, database: &Connection) -> Result<Option<Position>> {
         let (prefix, number) = tickets.decode(item);
-        if let Some(index) = self.portion_with(&prefix, number) {
-            return Ok(Some((index, number)));
+        if let Some(position) = self.position_of(&prefix, number) {
+            return Ok(Some(position));
         }
         // A request from schema 1 has random ids, which only the records can place.
         let Some((request, number)) = tickets.owner(database, item)? else { return Ok(None) };
-        Ok(self.portion_with(&request.id.0[..REQUEST_BYTES], number).map(|index| (index, number)))
+        Ok(self.position_of(&request.id.0[..REQUEST_BYTES], number))
     }
 
-    /// The index of the portion that holds `number` of the request whose id starts with `prefix`.
-    fn portion_with(&self, prefix: &[u8], number: u32) -> Option<usize> {
+    /// Where in the batch item `number` of the request whose id starts with `prefix` is, if anywhere.
+    fn position_of(&self, prefix: &[u8], number: u32) -> Option<Position> {
+        // The portions are sorted, so only the first that ends after the item can hold it.
         let index = self.portions.partition_point(|portion| {
             (&portion.request.id.0[..REQUEST_BYTES], portion.numbers().end) <= (prefix, number)
         });
         let portion = self.portions.get(index)?;
-        let holds_it =
-            portion.request.id.0.starts_with(prefix) && portion.numbers().contains(&number);
-        holds_it.then_some(index)
+        if !portion.request.id.0.starts_with(prefix) || !portion.numbers().contains(&number) {
+            return None;
+        }
+        Some(Position { portion: index, number })
     }
 
     /// Whether any item has an answer.
@@ -224,11 +260,14 @@ impl Answers {
 
     /// The places of the portion with this index, in the order of their numbers.
     pub fn places(&self, portion: usize) -> &[Place] {
-        &self.places[self.starts[portion]..][..self.portions[portion].numbers().len()]
+        let start = self.starts[portion];
+        let items = self.portions[portion].numbers().len();
+        &self.places[start..start + items]
     }
 
     /// The answer in a place that has one.
     pub fn message(&self, place: Place) -> Result<Message> {
-        Ok(Message::from_vec(self.spool.read(place.offset, place.length as usize)?)?)
+        let der = self.spool.read(place.offset, place.length as usize)?;
+        Ok(Message::from_vec(der)?)
     }
 }

@@ -1,7 +1,9 @@
 //! Writing the files that devices collect.
 //!
-//! Their names, counts and sizes follow from the RA's record of the batch, and from nothing that the
-//! CA sent. A CA that could change one file alone would learn whose an item is.
+//! Their names, counts and sizes follow from the RA's record of the batch, and from nothing that
+//! the CA sent. A CA that could change one file alone would learn whose an item is. So an item with
+//! no answer gets a *filler*: a delivery of the usual size, which only the device can tell from an
+//! answer.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -19,7 +21,7 @@ use crate::{BatchContent, BatchHeader, Delivery, Id, Order};
 /// Deliveries are written in pieces of about this size.
 const PIECE_BYTES: usize = 1 << 18;
 
-/// What goes into one file: one request's share of the batch.
+/// What goes into one file: one request's share of a batch.
 pub struct Parcel {
     /// The indexes of its portions among the [`Answers`].
     pub portions: Range<usize>,
@@ -30,23 +32,30 @@ pub struct Parcel {
     pub accepted: Vec<Id>,
 }
 
-/// Where the answer for one number is.
+/// Where the answer to one item is.
 enum Source<'a> {
+    /// Among the answers that are being routed, if one has come.
     Answers(Place),
     /// In the file that is being replaced, which the device may not have collected.
-    Earlier(&'a BatchFile, Range<u64>, Outcome),
+    Earlier { file: &'a BatchFile, span: Range<u64>, outcome: Outcome },
 }
 
 impl Source<'_> {
     fn outcome(&self) -> Outcome {
         match self {
             Self::Answers(place) => place.outcome,
-            Self::Earlier(_, _, outcome) => *outcome,
+            Self::Earlier { outcome, .. } => *outcome,
         }
+    }
+
+    /// Whether there is a reply or a denial to deliver, and so no need of a filler.
+    fn has_answer(&self) -> bool {
+        self.outcome() != Outcome::Unanswered
     }
 }
 
 impl Parcel {
+    /// The name of the parcel's file in an outbox.
     pub fn file_name(&self) -> String {
         file_name(self.order.id(), self.nth)
     }
@@ -54,7 +63,8 @@ impl Parcel {
     /// Gives `write` the parcel's batch of deliveries, a piece at a time. Gives the number of the
     /// CA's answers in it.
     ///
-    /// It keeps from the `earlier` file what the answers lack, and its replies over their denials.
+    /// Where the `earlier` file has an answer that `answers` lack, or a reply where they have a
+    /// denial, the earlier one is kept.
     pub fn encode(
         &self,
         answers: &Answers,
@@ -62,6 +72,7 @@ impl Parcel {
         options: RouteOptions,
         mut write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<u64> {
+        // The length that each answer is padded to, if the deliveries are sealed.
         let room = answers.room[self.portions.start];
         let mut sources = BTreeMap::new();
         for portion in self.portions.clone() {
@@ -71,10 +82,10 @@ impl Parcel {
         if let Some(earlier) = earlier {
             keep_earlier(earlier, &self.order, room, &mut sources)?;
         }
-        let answered = sources.values().filter(|one| one.outcome() != Outcome::Unanswered).count();
+        let answered = sources.values().filter(|source| source.has_answer()).count();
         // Unsealed files hide nothing, and the devices that need them know no filler.
         if options.unsealed {
-            sources.retain(|_, source| source.outcome() != Outcome::Unanswered);
+            sources.retain(|_, source| source.has_answer());
         }
 
         let id = self.order.id();
@@ -83,11 +94,11 @@ impl Parcel {
         for (number, source) in sources {
             let delivery = self.delivery(id, number, source, answers)?;
             let message = if options.unsealed {
-                delivery.to_message()
+                delivery.to_message()?
             } else {
-                delivery.seal(&self.order, room, &mut rand::rng())
+                delivery.seal(&self.order, room, &mut rand::rng())?
             };
-            piece.extend_from_slice(message?.as_der());
+            piece.extend_from_slice(message.as_der());
             if piece.len() >= PIECE_BYTES {
                 write(&piece)?;
                 piece.clear();
@@ -97,6 +108,8 @@ impl Parcel {
         Ok(answered as u64)
     }
 
+    /// The delivery for item `number` of the request `id`: its answer from `source`, or else a
+    /// filler.
     fn delivery(
         &self,
         id: Id,
@@ -105,11 +118,15 @@ impl Parcel {
         answers: &Answers,
     ) -> Result<Delivery> {
         let mut delivery = match source {
-            _ if source.outcome() == Outcome::Unanswered => Delivery::filler(id, number)?,
+            _ if !source.has_answer() => Delivery::filler(id, number)?,
             Source::Answers(place) => Delivery::new(id, number, answers.message(place)?),
-            Source::Earlier(file, span, _) => Delivery::open(&file.message(&span)??, &self.order)?,
+            Source::Earlier { file, span, .. } => {
+                let message = file.message(&span)??;
+                Delivery::open(&message, &self.order)?
+            }
         };
-        delivery.due = answers.portions[self.portions.end - 1].numbers().end;
+        let last_portion = &answers.portions[self.portions.end - 1];
+        delivery.due = last_portion.numbers().end;
         delivery.accepted.clone_from(&self.accepted);
         Ok(delivery)
     }
@@ -120,6 +137,13 @@ pub fn file_name(request: Id, nth: u32) -> String {
     if nth == 1 { format!("{request}.der") } else { format!("{request}-{nth}.der") }
 }
 
+/// A parcel that is written under a temporary name.
+pub struct StagedParcel {
+    pub file: Staged,
+    /// The number of the CA's answers in it. Fillers do not count.
+    pub answers: u64,
+}
+
 /// A folder that devices collect from.
 pub struct Outbox<'a> {
     folder: &'a Path,
@@ -128,15 +152,18 @@ pub struct Outbox<'a> {
 }
 
 impl<'a> Outbox<'a> {
-    /// Makes the folder ready for so many files.
+    /// Makes the folder, clears what a killed run left in it, and gets ready to write so many
+    /// `files`.
     pub fn open(folder: &'a Path, files: usize, options: RouteOptions) -> Result<Self> {
         file::create_directory(folder, Access::Public)?;
         file::sweep(folder);
         Ok(Self { folder, options, staging: Staging::for_count(files as u64) })
     }
 
-    /// Writes a parcel under a temporary name. Gives that file, and the number of answers in it.
-    pub fn stage(&self, parcel: &Parcel, answers: &Answers) -> Result<(Staged, u64)> {
+    /// Writes a parcel under a temporary name.
+    ///
+    /// The file that it will replace is closed again on return, as Windows needs for replacing it.
+    pub fn stage(&self, parcel: &Parcel, answers: &Answers) -> Result<StagedParcel> {
         let id = parcel.order.id();
         let out = Output::new(self.folder.join(parcel.file_name())).force(self.options.force);
         let replace = out.may_replace(BatchContent::Deliveries, id)?;
@@ -144,7 +171,7 @@ impl<'a> Outbox<'a> {
         let mut file = NewFile::one_of_many(&out.path, Access::Public)?;
         let answered =
             parcel.encode(answers, earlier.as_ref(), self.options, |piece| file.write(piece))?;
-        Ok((self.staging.close(file, out.path)?, answered))
+        Ok(StagedParcel { file: self.staging.close(file, out.path)?, answers: answered })
     }
 
     /// Makes the contents of the staged files durable, so that they can be named.
@@ -160,11 +187,15 @@ impl<'a> Outbox<'a> {
 
 /// The request's file at `path`, if there is one. One that was cut short is of no use to the device.
 fn earlier_file(path: &Path, request: Id) -> Option<BatchFile> {
-    header_of(path).filter(|header| header.id == request)?;
+    if header_of(path)?.id != request {
+        return None;
+    }
     Incoming::open(path).ok()?.into_batch(BatchContent::Deliveries).ok()
 }
 
-/// Takes from an earlier file what the answers lack, and its replies over their denials.
+/// Points `sources` at each delivery in an earlier `file` that is better than the new answer.
+///
+/// An earlier answer of more than `room` bytes counts as none.
 fn keep_earlier<'f>(
     file: &'f BatchFile,
     order: &Order,
@@ -173,10 +204,9 @@ fn keep_earlier<'f>(
 ) -> Result<()> {
     for span in file.spans() {
         let span = span?;
-        let Ok(old) = file.message(&span)?.and_then(|message| Delivery::open(&message, order))
-        else {
-            continue;
-        };
+        // A delivery that is damaged, or not for this request, is of no use to the device.
+        let Ok(message) = file.message(&span)? else { continue };
+        let Ok(old) = Delivery::open(&message, order) else { continue };
         if old.request != order.id() {
             continue;
         }
@@ -186,7 +216,7 @@ fn keep_earlier<'f>(
             Outcome::of(&old.answer)
         };
         if sources.get(&old.number).is_none_or(|new| outcome > new.outcome()) {
-            sources.insert(old.number, Source::Earlier(file, span, outcome));
+            sources.insert(old.number, Source::Earlier { file, span, outcome });
         }
     }
     Ok(())

@@ -10,7 +10,7 @@ use crate::store::registry::portions::{self, Outcome};
 use crate::{Id, Time};
 
 impl StoredRa {
-    /// Notes what became of each item, and counts those that were withheld or have no answer.
+    /// Records what became of each item of a batch, and makes the report on its routing.
     pub(super) fn record_outcomes(
         &mut self,
         batch: Id,
@@ -20,9 +20,11 @@ impl StoredRa {
     ) -> Result<RouteReport> {
         let mut report = RouteReport { batch, files, refused, unanswered: 0, withheld: 0 };
         let time = self.host.now();
-        for first in (0..answers.portions.len()).step_by(ROWS_AT_A_TIME) {
+        let count = answers.portions.len();
+        // Many short transactions, so that other writers do not wait long.
+        for first in (0..count).step_by(ROWS_AT_A_TIME) {
             let transaction = self.database.transaction()?;
-            for index in (first..answers.portions.len()).take(ROWS_AT_A_TIME) {
+            for index in first..count.min(first + ROWS_AT_A_TIME) {
                 record_portion(&transaction, answers, index, time, &mut report)?;
             }
             transaction.commit()?;
@@ -35,7 +37,7 @@ impl StoredRa {
     }
 }
 
-/// Notes the outcomes of the portion with this index, and adds them to the report.
+/// Records the outcomes of the portion with this index, and counts its withheld and unanswered items.
 fn record_portion(
     database: &Connection,
     answers: &Answers,
@@ -46,12 +48,12 @@ fn record_portion(
     let portion = &answers.portions[index];
     let mut outcomes: Vec<_> = answers.places(index).iter().map(|place| place.outcome).collect();
     if !portion.request.may_receive() {
-        report.withheld +=
-            outcomes.iter().filter(|&&one| one != Outcome::Unanswered).count() as u64;
+        let answered = outcomes.iter().filter(|&&outcome| outcome != Outcome::Unanswered).count();
+        report.withheld += answered as u64;
         return Ok(());
     }
     let so_far = portions::add_outcomes(database, portion, &outcomes)?;
-    // The packs of one batch may come in several files.
+    // The packs of one batch may come in several files, so the answers routed before count too.
     if answers.has_packs {
         outcomes = so_far;
     }

@@ -9,7 +9,7 @@ use rusqlite::Connection;
 
 use super::StoredRa;
 use super::answers::{Answers, Sorter};
-use super::outbox::{Outbox, Parcel};
+use super::outbox::{Outbox, Parcel, StagedParcel};
 use crate::store::directory::Job;
 use crate::store::file::unwritable;
 use crate::store::pipeline::Pipeline;
@@ -54,10 +54,19 @@ pub struct DeliveryFile {
     pub path: PathBuf,
     /// The request that it answers.
     pub request: Id,
-    /// The number of the CA's answers in it. Fillers do not count.
+    /// The number of the CA's answers in it. [Fillers](Delivery::filler) do not count.
     pub answers: u64,
     /// The subject of the request's enrolment certificate, if that was verified.
     pub enrolment: Option<String>,
+}
+
+/// A file of the CA's answers, checked and sorted.
+struct Sorted {
+    /// The batch that the file names.
+    batch: Id,
+    answers: Answers,
+    /// How many answers are denials or could not be used.
+    refused: u64,
 }
 
 impl StoredRa {
@@ -77,7 +86,7 @@ impl StoredRa {
         options: RouteOptions,
     ) -> Result<RouteReport> {
         let _turn = self.directory.turn(Job::Routing)?;
-        let (batch, mut answers, refused) = self.sort(answers)?;
+        let Sorted { batch, mut answers, refused } = self.sort(answers)?;
         let files = self.fill_outbox(batch, &mut answers, outbox.as_ref(), options)?;
         self.record_outcomes(batch, &answers, files, refused)
     }
@@ -85,7 +94,8 @@ impl StoredRa {
     /// [Routes](Self::route) to any writers, such as those of an object store.
     ///
     /// `open` gives the writer for each file, whose path is just its name. A writer's `flush` must
-    /// make its file durable. Nothing is kept from an earlier file, so give all the batch's answers at once.
+    /// make its file durable. Nothing is kept from an earlier file, so give all the batch's answers
+    /// at once.
     pub fn route_to<W: Write>(
         &mut self,
         answers: Incoming,
@@ -93,22 +103,22 @@ impl StoredRa {
         mut open: impl FnMut(&DeliveryFile) -> io::Result<W>,
     ) -> Result<RouteReport> {
         let _turn = self.directory.turn(Job::Routing)?;
-        let (batch, mut answers, refused) = self.sort(answers)?;
+        let Sorted { batch, mut answers, refused } = self.sort(answers)?;
         let mut files = Vec::new();
         for portions in self.receivers(&mut answers)? {
-            let (parcel, mut file) = parcel(&self.database, batch, &answers, portions)?;
-            let name = file.path.clone();
-            let mut writer = open(&file).map_err(unwritable(&name))?;
-            let write = |piece: &[u8]| writer.write_all(piece).map_err(unwritable(&name));
-            file.answers = parcel.encode(&answers, None, options, write)?;
-            writer.flush().map_err(unwritable(&name))?;
+            let (parcel, mut file) = prepare_parcel(&self.database, batch, &answers, portions)?;
+            let mut writer = open(&file).map_err(unwritable(&file.path))?;
+            let write = |piece: &[u8]| writer.write_all(piece).map_err(unwritable(&file.path));
+            let earlier = None;
+            file.answers = parcel.encode(&answers, earlier, options, write)?;
+            writer.flush().map_err(unwritable(&file.path))?;
             files.push(file);
         }
         self.record_outcomes(batch, &answers, files, refused)
     }
 
-    /// Gives the batch that `answers` name, the answer to each of its items, and the number refused.
-    fn sort(&mut self, answers: Incoming) -> Result<(Id, Answers, u64)> {
+    /// Checks a file of answers, and finds the item of each in the batch that the file names.
+    fn sort(&mut self, answers: Incoming) -> Result<Sorted> {
         let file = answers.into_batch(BatchContent::Answers)?;
         let batch = file.header().id;
         let keys = self.keys()?;
@@ -116,6 +126,7 @@ impl StoredRa {
         let expected = if is_on_record {
             portions::of_batch(&self.database, batch)?
         } else {
+            // A restore may have lost the record. The batch is then taken to be all that is due.
             self.survey(&keys.policy, keys.authority.ca())?.next_batch.portions
         };
         let sorter =
@@ -124,34 +135,42 @@ impl StoredRa {
         let mut answers = Answers::expecting(expected, &folder, &sorter, &self.database)?;
         let refused = answers.sort(&file, &sorter, &mut self.database)?;
         if !is_on_record {
-            // Item ids cannot be guessed, so an answer to one shows that this RA did send it.
-            if !answers.any() {
-                return Err(Refusal::UnknownBatch(batch).into());
-            }
-            let mut recorded = answers.portions.clone();
-            portions::add_batch(&mut self.database, batch, self.host.now(), &mut recorded)?;
-            portions::mark_written(&self.database, batch)?;
-            if recorded.len() < answers.portions.len() {
-                let cause = "had requests batched or closed meanwhile; run the same command again";
-                return Err(self.directory.error(cause));
-            }
+            self.record_lost_batch(batch, &answers)?;
         }
         // These answers go elsewhere, and may be better than those that devices can fetch.
         self.unsettle(batch)?;
-        Ok((batch, answers, refused))
+        Ok(Sorted { batch, answers, refused })
     }
 
-    /// The portions of each request whose device may receive, as it stands now.
+    /// Puts a batch that the records lack back on record, if `answers` show that this RA sent it.
+    fn record_lost_batch(&mut self, batch: Id, answers: &Answers) -> Result<()> {
+        // Item ids cannot be guessed, so an answer to one shows that this RA did send it.
+        if !answers.any() {
+            return Err(Refusal::UnknownBatch(batch).into());
+        }
+        let mut recorded = answers.portions.clone();
+        portions::add_batch(&mut self.database, batch, self.host.now(), &mut recorded)?;
+        portions::mark_written(&self.database, batch)?;
+        if recorded.len() < answers.portions.len() {
+            let cause = "had requests batched or closed meanwhile; run the same command again";
+            return Err(self.directory.error(cause));
+        }
+        Ok(())
+    }
+
+    /// For each request whose device may receive, the indexes of its portions among `answers`.
+    ///
+    /// It reads each request from the records again, and updates the copy in its portions.
     fn receivers(&self, answers: &mut Answers) -> Result<Vec<Range<usize>>> {
         let mut receivers = Vec::new();
-        let mut next = 0;
+        let mut start = 0;
         for run in answers.portions.chunk_by_mut(|one, next| one.request.id == next.request.id) {
             // A ban may have come while the answers were checked.
             let request = Entry::numbered(&self.database, run[0].request.number)?;
             if request.may_receive() {
-                receivers.push(next..next + run.len());
+                receivers.push(start..start + run.len());
             }
-            next += run.len();
+            start += run.len();
             for portion in run {
                 portion.request = request;
             }
@@ -159,7 +178,7 @@ impl StoredRa {
         Ok(receivers)
     }
 
-    /// Writes a file for each request whose device may receive.
+    /// Writes a file into `folder` for each request whose device may receive.
     pub(super) fn fill_outbox(
         &mut self,
         batch: Id,
@@ -171,34 +190,34 @@ impl StoredRa {
         let outbox = Outbox::open(folder, receivers.len(), options)?;
         let database = Mutex::new(&mut self.database);
         let stage = |portions: Range<usize>| -> Result<_> {
-            let reader = database.lock().unwrap_or_else(PoisonError::into_inner);
-            let (parcel, mut file) = parcel(&reader, batch, answers, portions)?;
-            drop(reader);
-            let (staged, answered) = outbox.stage(&parcel, answers)?;
-            file.answers = answered;
-            Ok((staged, file))
+            // The other workers wait for the database, so it is locked for the queries alone.
+            let (parcel, file) = {
+                let reader = database.lock().unwrap_or_else(PoisonError::into_inner);
+                prepare_parcel(&reader, batch, answers, portions)?
+            };
+            Ok((outbox.stage(&parcel, answers)?, file))
         };
         let mut files = Vec::with_capacity(receivers.len());
+        let name = |window: Vec<(StagedParcel, DeliveryFile)>| {
+            outbox.sync_contents()?;
+            for (staged, file) in window {
+                let path = staged.file.replace()?;
+                files.push(DeliveryFile { path, answers: staged.answers, ..file });
+            }
+            Ok(())
+        };
         let steps = receivers.len() as u64;
-        Pipeline { activity: "routing", steps, load: outbox.staging.load() }.run(
-            &*self.host,
-            receivers.into_iter(),
-            stage,
-            |window| {
-                outbox.sync_contents()?;
-                for (staged, file) in window {
-                    files.push(DeliveryFile { path: staged.replace()?, ..file });
-                }
-                Ok(())
-            },
-        )?;
+        let pipeline = Pipeline { activity: "routing", steps, load: outbox.staging.load() };
+        pipeline.run(&*self.host, receivers.into_iter(), stage, name)?;
         outbox.sync_names()?;
         Ok(files)
     }
 }
 
-/// One request's parcel, and what the report says of it before it is written.
-fn parcel(
+/// Reads what one request's parcel needs from the records.
+///
+/// Also gives its entry for the report, with a bare name for a path and no answers counted yet.
+fn prepare_parcel(
     database: &Connection,
     batch: Id,
     answers: &Answers,
