@@ -63,7 +63,7 @@ impl StoredDevice {
         let earlier = self
             .earlier_cas()?
             .into_iter()
-            .map(|(_, ca)| under(ca))
+            .map(|earlier| under(earlier.ca))
             .collect::<crate::Result<Vec<_>>>()?;
         let keys =
             self.directory.keyring.writer_like(&self.directory.path(Party::Device.own_file()))?;

@@ -1,15 +1,17 @@
-//! How far a device can count on having certificates, and where its next request must start.
+//! A device's *cover*: how far it can count on having certificates, and so where its next request
+//! must start.
 
 use std::fmt;
 
 use super::notes::identity;
-use super::{Held, StoredDevice, pending_file};
+use super::{Held, StoredDevice};
 use crate::roles::PendingRequest;
 use crate::store::directory::Job;
 use crate::store::{Error, Result, file};
 use crate::{Grid, Id, Order, Refusal, Schedule, Terms, Time, Validity};
 
-/// Deliveries are overdue once the next period is this near, unless the RA has sent them later before.
+/// Deliveries are overdue once their period is this many seconds away, unless the request's last
+/// ones came later than that.
 pub(super) const USUAL_LEAD: i64 = 7 * 24 * 3600;
 
 /// What a device can expect of one of its requests. It prints as `running`, `closed` and so on.
@@ -46,7 +48,7 @@ pub(super) struct OwnRequest {
     pub(super) progress: RequestProgress,
     /// From the start of its first period to the end of its last.
     pub(super) span: Validity,
-    /// The start of the period after the last one that has brought a certificate.
+    /// The start, in Unix seconds, of the period after the last one that has brought a certificate.
     pub(super) next_start: i64,
 }
 
@@ -56,14 +58,15 @@ pub(super) struct OwnRequest {
 pub struct Cover {
     /// The first second, from now, that is not covered.
     pub gap_starts: Time,
-    /// The next second after that which is covered, if there is one.
+    /// The first second after `gap_starts` that is covered again, if there is one.
     pub gap_ends: Option<Time>,
     /// The terms of the request that ends last, among those that were answered if there are any.
     pub last_terms: Option<Terms>,
 }
 
 impl Cover {
-    /// The cover that certificates with the validities `spans` give, with the running ones of `requests`.
+    /// The cover that certificates with the validities `spans` give, with the running ones of
+    /// `requests`.
     pub(super) fn of(mut spans: Vec<Validity>, requests: &[OwnRequest], now: Time) -> Result<Self> {
         for request in requests {
             if request.progress == RequestProgress::Running {
@@ -71,9 +74,11 @@ impl Cover {
             }
         }
         let gap_starts = Time::from_unix(first_gap(&mut spans, now))?;
+        // `first_gap` has sorted the spans, so this finds the earliest.
         let gap_ends = spans.iter().map(|span| span.not_before).find(|&start| start > gap_starts);
         let last = requests.iter().max_by_key(|request| {
-            (request.progress != RequestProgress::Unanswered, request.span.not_after)
+            let is_answered = request.progress != RequestProgress::Unanswered;
+            (is_answered, request.span.not_after)
         });
         let last_terms = last.map(|OwnRequest { order, .. }| Terms {
             mode: Some(order.mode()),
@@ -84,6 +89,8 @@ impl Cover {
     }
 
     /// A schedule that starts where the cover ends. It stops early where the cover starts again.
+    ///
+    /// It has up to `periods` periods of `period` seconds, with `per_period` certificates in each.
     pub fn following(
         &self,
         grid: Grid,
@@ -93,11 +100,12 @@ impl Cover {
     ) -> crate::Result<Schedule> {
         let whole = grid.schedule(self.gap_starts, period, periods, per_period)?;
         let Some(end) = self.gap_ends else { return Ok(whole) };
-        grid.schedule(self.gap_starts, period, whole.begun_by(end.unix() - 1), per_period)
+        let periods_in_gap = whole.begun_by(end.unix() - 1);
+        grid.schedule(self.gap_starts, period, periods_in_gap, per_period)
     }
 }
 
-/// The first Unix second from `now` that none of `spans` holds.
+/// The first Unix second from `now` that none of `spans` holds. Sorts `spans` by their starts.
 pub(super) fn first_gap(spans: &mut [Validity], now: Time) -> i64 {
     spans.sort_by_key(|span| span.not_before);
     let mut uncovered = now.unix();
@@ -110,23 +118,25 @@ pub(super) fn first_gap(spans: &mut [Validity], now: Time) -> i64 {
 }
 
 impl StoredDevice {
-    /// How far it is covered. A file that cannot be read does not count, and is given to `damaged`.
+    /// How far the device is covered. A file that cannot be read does not count, and is given to
+    /// `damaged`.
     pub fn cover(&self, mut damaged: impl FnMut(Error) + Send) -> Result<Cover> {
         let now = self.host.now();
         let held = self.held_periods(&mut damaged)?;
-        Cover::of(held, &self.own_requests(now, damaged)?, now)
+        let requests = self.own_requests(now, damaged)?;
+        Cover::of(held, &requests, now)
     }
 
     /// Expects no more of a request, as when the RA has closed it. What comes for it is still taken.
     pub fn close_request(&mut self, request: Id) -> Result<()> {
-        if !self.directory.path(pending_file(request)).exists() {
+        if !self.has_request(request) {
             return Err(Refusal::NotOwnRequest(request).into());
         }
         let _turn = self.directory.turn(Job::Changing)?;
         self.note(request, |notes| notes.is_closed = true)
     }
 
-    /// When each of its certificates is valid.
+    /// The validity of each of the device's certificates. Unreadable files are given to `damaged`.
     pub(super) fn held_periods(
         &self,
         mut damaged: impl FnMut(Error) + Send,
@@ -142,7 +152,8 @@ impl StoredDevice {
         Ok(periods)
     }
 
-    /// All its requests that are not pruned, finished ones too.
+    /// All the device's requests that are not pruned, finished ones too. Unreadable files are given
+    /// to `damaged`.
     pub(super) fn own_requests(
         &self,
         now: Time,
@@ -159,11 +170,14 @@ impl StoredDevice {
         Ok(requests)
     }
 
+    /// Works out a request's progress from its notes and receipts. `ca` is the [`identity`] of the
+    /// device's present CA.
     fn own_request(&self, order: &Order, ca: &str, now: Time) -> Result<OwnRequest> {
         let schedule = order.schedule();
         let notes = self.notes(order.id());
         let reached = self.receipts(order.id(), schedule).periods_reached(schedule);
         let next_start = schedule.start_of(reached);
+        // The next deliveries are expected as long before their period as the last ones came.
         let lead = notes.lead.unwrap_or(USUAL_LEAD).clamp(1, USUAL_LEAD);
         let progress = if notes.is_closed {
             RequestProgress::Closed
@@ -176,8 +190,8 @@ impl StoredDevice {
         } else {
             RequestProgress::Running
         };
-        let span =
-            Validity { not_before: schedule.start, ..schedule.validity(schedule.count() - 1)? };
+        let last_period = schedule.validity(schedule.count() - 1)?;
+        let span = Validity { not_before: schedule.start, not_after: last_period.not_after };
         Ok(OwnRequest { order: order.clone(), progress, span, next_start })
     }
 }

@@ -10,7 +10,7 @@ use crate::Certificate;
 use crate::roles::PendingRequest;
 use crate::store::directory::Job;
 use crate::store::file::{self, unwritable};
-use crate::store::{PruneOptions, PruneReport, Result};
+use crate::store::{Error, PruneOptions, PruneReport, Result};
 
 impl StoredDevice {
     /// Deletes expired certificates with their keys, and the requests whose last period is over.
@@ -19,62 +19,69 @@ impl StoredDevice {
     pub fn prune(
         &mut self,
         options: PruneOptions,
-        damaged: impl FnMut(crate::store::Error),
+        damaged: impl FnMut(Error),
     ) -> Result<PruneReport> {
         let _turn = if options.dry_run { None } else { Some(self.directory.turn(Job::Changing)?) };
         self.delete_expired(options, damaged)
     }
 
-    /// Does the work of [`prune`](Self::prune), for a caller whose turn it is.
+    /// Does the work of [`prune`](Self::prune), for a caller that holds the lock for changes.
     pub(super) fn delete_expired(
         &self,
         options: PruneOptions,
-        mut damaged: impl FnMut(crate::store::Error),
+        mut damaged: impl FnMut(Error),
     ) -> Result<PruneReport> {
         let mut report = options.start(self.host.now())?;
         let before = report.before;
         let mut remove = |path: &Path| -> Result<()> {
             let Ok(metadata) = path.metadata() else { return Ok(()) };
             report.bytes += metadata.len();
-            if options.dry_run {
-                Ok(())
-            } else {
-                std::fs::remove_file(path).map_err(unwritable(path))
+            if !options.dry_run {
+                std::fs::remove_file(path).map_err(unwritable(path))?;
             }
+            Ok(())
         };
         // The file that says what has expired goes last, so that a second run finishes the job.
         for path in self.certificate_files()? {
-            if file::load::<Certificate>(&path)
-                .map_err(&mut damaged)
-                .is_ok_and(|held| held.validity().not_after < before)
-            {
-                remove(&self.directory.path(KEYS).join(path.file_name().unwrap_or_default()))?;
-                remove(&path)?;
-                report.certificates += 1;
+            match file::load::<Certificate>(&path) {
+                Ok(certificate) if certificate.validity().not_after < before => {
+                    remove(&self.key_file(&path))?;
+                    remove(&path)?;
+                    report.certificates += 1;
+                }
+                Ok(_) => {}
+                Err(error) => damaged(error),
             }
         }
         for path in self.request_files()? {
-            let Ok(pending) = file::load::<PendingRequest>(&path).map_err(&mut damaged) else {
-                continue;
+            let pending: PendingRequest = match file::load(&path) {
+                Ok(pending) => pending,
+                Err(error) => {
+                    damaged(error);
+                    continue;
+                }
             };
+            let id = pending.order().id();
             let schedule = pending.order().schedule();
             if schedule.over_at(before) == schedule.periods {
-                remove(&self.directory.path(receipts_file(pending.order().id())))?;
-                remove(&self.directory.path(sent_file(pending.order().id())))?;
-                remove(&self.directory.path(notes_file(pending.order().id())))?;
+                for name in [receipts_file(id), sent_file(id), notes_file(id)] {
+                    remove(&self.directory.path(name))?;
+                }
                 remove(&path)?;
                 report.requests += 1;
             }
         }
-        for (path, _) in
-            self.earlier_cas()?.iter().filter(|(_, ca)| ca.validity().not_after < before)
-        {
-            remove(path)?;
+        for earlier in self.earlier_cas()? {
+            if earlier.ca.validity().not_after < before {
+                remove(&earlier.path)?;
+            }
         }
-        let mut folders = [KEYS, CERTS, REQUESTS]
-            .map(|folder| self.directory.path(folder))
-            .into_iter()
-            .filter(|folder| folder.exists());
-        folders.try_for_each(|folder| file::sync_directory(&folder)).map(|()| report)
+        for folder in [KEYS, CERTS, REQUESTS] {
+            let folder = self.directory.path(folder);
+            if folder.exists() {
+                file::sync_directory(&folder)?;
+            }
+        }
+        Ok(report)
     }
 }

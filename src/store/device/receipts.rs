@@ -1,4 +1,4 @@
-//! Which of a request's certificates have come, and which should have.
+//! Receipts: which of a request's certificates have come, and which should have.
 
 use std::ops::Range;
 
@@ -8,8 +8,10 @@ use crate::store::Result;
 use crate::store::file::{self, Access};
 use crate::{Id, Schedule, Validity};
 
+/// The folder with each request's receipts and notes, and its message as it was sent.
 const RECEIVED: &str = "received";
 
+/// The file of a request's [`Receipts`], relative to the directory.
 pub(super) fn receipts_file(request: Id) -> String {
     format!("{RECEIVED}/{request}")
 }
@@ -20,52 +22,75 @@ pub(super) fn receipts_file(request: Id) -> String {
 pub struct Missing {
     /// The period.
     pub validity: Validity,
-    /// Their numbers in the request's [`Schedule`].
+    /// The certificates' numbers in the request's [`Schedule`].
     pub numbers: Vec<u32>,
 }
 
-/// One character for each certificate of a request. The file only informs reports, so a lost or
-/// damaged one stands for none.
+/// The state of each certificate of a request, as one character at the index of its number.
+///
+/// No certificate or key depends on the file, so a lost or damaged one counts as empty.
 pub(super) struct Receipts(Vec<u8>);
 
+/// The certificate has come.
 const HELD: u8 = b'#';
+/// The certificate should have come, and has not.
 const DUE: u8 = b'?';
+/// Nothing has been heard of the certificate yet.
 const LATER: u8 = b'.';
-/// The RA does not serve it, since an earlier request had its period.
+/// The RA does not serve the certificate, since an earlier request had its period.
 const SKIPPED: u8 = b'-';
 
+/// Whether a certificate in this state is still to come.
 fn is_lacking(state: u8) -> bool {
     state != HELD && state != SKIPPED
 }
 
+/// The number of certificates in all of `missing`.
+pub(super) fn count_missing(missing: &[Missing]) -> u64 {
+    missing.iter().map(|period| period.numbers.len() as u64).sum()
+}
+
 impl Receipts {
+    /// Notes that the certificate with this number has come.
     pub(super) fn hold(&mut self, number: u32) {
         self.0[number as usize] = HELD;
     }
 
+    /// Whether any certificate with one of these numbers has come.
     pub(super) fn holds_any_of(&self, mut numbers: Range<u32>) -> bool {
         numbers.any(|number| self.0[number as usize] == HELD)
     }
 
-    /// Notes that what had come is to come again.
+    /// Notes that the certificates which had come are to come again.
     pub(super) fn forget_held(&mut self) {
-        for state in self.0.iter_mut().filter(|state| **state == HELD) {
-            *state = DUE;
+        for state in &mut self.0 {
+            if *state == HELD {
+                *state = DUE;
+            }
         }
     }
 
     /// How many periods there are up to the last that has brought a certificate, or is skipped.
     pub(super) fn periods_reached(&self, schedule: Schedule) -> u32 {
-        let last = self.0.iter().rposition(|&state| !is_lacking(state));
-        last.map_or(0, |number| number as u32 / schedule.per_period + 1)
+        self.periods_through_last(schedule, |state| !is_lacking(state))
+    }
+
+    /// How many periods there are up to the last with a certificate whose state passes `test`.
+    fn periods_through_last(&self, schedule: Schedule, test: impl Fn(u8) -> bool) -> u32 {
+        match self.0.iter().rposition(|&state| test(state)) {
+            Some(number) => number as u32 / schedule.per_period + 1,
+            None => 0,
+        }
     }
 
     /// Notes that the first `count` certificates will not come. Says whether that is news.
     pub(super) fn skip(&mut self, count: u32) -> bool {
         let mut is_news = false;
-        for state in self.0.iter_mut().take(count as usize).filter(|state| is_lacking(**state)) {
-            *state = SKIPPED;
-            is_news = true;
+        for state in self.0.iter_mut().take(count as usize) {
+            if is_lacking(*state) {
+                *state = SKIPPED;
+                is_news = true;
+            }
         }
         is_news
     }
@@ -82,8 +107,11 @@ impl Receipts {
 
     /// Notes that the first `count` certificates are due.
     pub(super) fn expect(&mut self, count: u32) {
-        let due = self.0.iter_mut().take(count as usize);
-        due.filter(|state| is_lacking(**state)).for_each(|state| *state = DUE);
+        for state in self.0.iter_mut().take(count as usize) {
+            if is_lacking(*state) {
+                *state = DUE;
+            }
+        }
     }
 }
 
@@ -95,14 +123,14 @@ impl StoredDevice {
     pub fn missing(&self, request: Id) -> Result<Vec<Missing>> {
         let pending: PendingRequest = self.directory.load(&pending_file(request))?;
         let schedule = pending.order().schedule();
-        let Receipts(states) = self.receipts(request, schedule);
+        let receipts = self.receipts(request, schedule);
         let time = self.host.now();
-        let last_heard_of = states.iter().rposition(|&state| state != LATER);
-        let heard_of = last_heard_of.map_or(0, |number| number as u32 / schedule.per_period + 1);
+        let heard_of = receipts.periods_through_last(schedule, |state| state != LATER);
+        let due = schedule.begun_by(time.unix()).max(heard_of);
         let mut missing = Vec::new();
-        for period in schedule.over_at(time)..schedule.begun_by(time.unix()).max(heard_of) {
+        for period in schedule.over_at(time)..due {
             let mut numbers: Vec<u32> = schedule.numbers(period..period + 1).collect();
-            numbers.retain(|&number| is_lacking(states[number as usize]));
+            numbers.retain(|&number| is_lacking(receipts.0[number as usize]));
             if let Some(&first) = numbers.first() {
                 missing.push(Missing { validity: schedule.validity(first)?, numbers });
             }
@@ -110,18 +138,30 @@ impl StoredDevice {
         Ok(missing)
     }
 
+    /// Reads a request's receipts, with exactly one state for each certificate of `schedule`.
     pub(super) fn receipts(&self, request: Id, schedule: Schedule) -> Receipts {
-        let stored = file::read(&self.directory.path(receipts_file(request)));
-        let mut states = stored.map_or(Vec::new(), |bytes| bytes.to_vec());
+        let mut states = match file::read(&self.directory.path(receipts_file(request))) {
+            Ok(bytes) => bytes.to_vec(),
+            Err(_) => Vec::new(),
+        };
         states.resize(schedule.count() as usize, LATER);
         Receipts(states)
     }
 
+    /// Writes a request's receipts.
     pub(super) fn store_receipts(&self, request: Id, Receipts(states): &Receipts) -> Result<()> {
-        self.create_received()?;
-        file::write(&self.directory.path(receipts_file(request)), states, Access::Secret, true)
+        self.replace_received(&receipts_file(request), states)
     }
 
+    /// Writes a file of the folder [`RECEIVED`], in place of any that is there. `name` is relative
+    /// to the directory.
+    pub(super) fn replace_received(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        self.create_received()?;
+        let replace = true;
+        file::write(&self.directory.path(name), bytes, Access::Secret, replace)
+    }
+
+    /// Makes the folder [`RECEIVED`], unless it is there.
     pub(super) fn create_received(&self) -> Result<()> {
         file::create_directory(&self.directory.path(RECEIVED), Access::Secret)
     }

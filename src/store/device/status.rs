@@ -1,6 +1,7 @@
-//! How far a device is covered.
+//! What a device holds and awaits, and what needs doing.
 
 use super::cover::{USUAL_LEAD, first_gap};
+use super::receipts::count_missing;
 use super::{RequestProgress, StoredDevice};
 use crate::store::{Error, Result, notice};
 use crate::verify::Verifier;
@@ -10,15 +11,15 @@ use crate::{Id, Time, Warning};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct DeviceStatus {
-    /// Its certificates, expired ones too.
+    /// The device's certificates, expired ones too.
     pub certificates: u64,
-    /// Those that are valid now.
+    /// The certificates that are valid now.
     pub valid: u64,
-    /// Those that have expired.
+    /// The certificates that have expired.
     pub expired: u64,
-    /// The last second up to which it always has one, from now; `None` if it has none now.
+    /// The last second of the unbroken run of certificates from now; `None` if none is valid now.
     pub covered_until: Option<Time>,
-    /// Its requests with a period that is not over.
+    /// The device's requests with a period that is not over.
     pub requests: Vec<RequestStatus>,
     /// What needs doing.
     pub warnings: Vec<Warning>,
@@ -39,30 +40,33 @@ pub struct RequestStatus {
 }
 
 impl StoredDevice {
-    /// Its [status](Self::status), with a warning if `verifier` finds all its current certificates revoked.
+    /// The device's [status](Self::status), with a warning if `verifier` finds all its current
+    /// certificates revoked.
     pub fn status_under(
         &self,
         verifier: &Verifier,
         damaged: impl FnMut(Error) + Send,
     ) -> Result<DeviceStatus> {
         let mut status = self.status(damaged)?;
-        if status.valid > 0 && self.pick_unrevoked(self.host.now(), &[], verifier, drop)?.is_none()
-        {
+        if status.valid > 0 && !self.holds_unrevoked(self.host.now(), verifier)? {
             status.warnings.push(Warning::AllRevoked);
         }
         Ok(status)
     }
 
-    /// What it holds and awaits. A file that cannot be read does not count, and is given to `damaged`.
+    /// What the device holds and awaits. A file that cannot be read does not count, and is given to
+    /// `damaged`.
     pub fn status(&self, mut damaged: impl FnMut(Error) + Send) -> Result<DeviceStatus> {
         let now = self.host.now();
         let mut periods = self.held_periods(&mut damaged)?;
-        let uncovered = first_gap(&mut periods, now);
+        let gap_starts = first_gap(&mut periods, now);
         let covered_until =
-            if uncovered > now.unix() { Some(Time::from_unix(uncovered - 1)?) } else { None };
+            if gap_starts > now.unix() { Some(Time::from_unix(gap_starts - 1)?) } else { None };
 
         let mut requests = Vec::new();
+        // The end of the last certificate, or of the last running request.
         let mut asked_until = periods.iter().map(|period| period.not_after).fold(now, Time::max);
+        // Whether a running request's next period begins just where the certificates run out.
         let mut more_is_coming = false;
         let mut missing_of_running = 0;
         for request in self.own_requests(now, damaged)? {
@@ -71,17 +75,19 @@ impl StoredDevice {
                 continue;
             }
             let id = request.order.id();
-            let missing = self.missing(id)?.iter().map(|gap| gap.numbers.len() as u64).sum();
+            let missing = count_missing(&self.missing(id)?);
             if request.progress == RequestProgress::Running {
                 asked_until = asked_until.max(until);
-                more_is_coming |= request.next_start == uncovered && uncovered <= until.unix();
+                if request.next_start == gap_starts && gap_starts <= until.unix() {
+                    more_is_coming = true;
+                }
                 missing_of_running += missing;
             }
             requests.push(RequestStatus { id, until, missing, progress: request.progress });
         }
 
         let mut warnings = notice::of_authorities(&self.ca()?, &self.ra()?, now);
-        if uncovered - now.unix() <= USUAL_LEAD && !more_is_coming {
+        if gap_starts - now.unix() <= USUAL_LEAD && !more_is_coming {
             warnings.push(Warning::Uncovered(covered_until.unwrap_or(now)));
         }
         if missing_of_running > 0 {

@@ -2,24 +2,35 @@
 
 use std::path::PathBuf;
 
-use super::StoredDevice;
 use super::notes::identity;
+use super::{StoredDevice, ignore_damage};
 use crate::store::Result;
 use crate::store::directory::{CA_PUBLIC, Job, RA_PUBLIC};
 use crate::store::file::{self, Access};
 use crate::store::host::warn;
 use crate::{Authority, Role};
 
-/// The CA's earlier files, under which deliveries may still be on their way.
+/// The folder of the CA's earlier public files, under which deliveries may still be on their way.
 const EARLIER: &str = "earlier";
+/// An earlier public file is named after so many bytes of its hash, enough to tell a few apart.
+const NAME_BYTES: usize = 8;
+
+/// A public file of a CA that the device has since replaced.
+pub(super) struct EarlierCa {
+    pub(super) path: PathBuf,
+    pub(super) ca: Authority,
+}
 
 impl StoredDevice {
-    /// The public file of its RA, if it has one.
+    /// The public file of the device's RA, if it has one.
     pub fn ra(&self) -> Result<Option<Authority>> {
-        self.directory.path(RA_PUBLIC).exists().then(|| self.directory.load(RA_PUBLIC)).transpose()
+        if !self.directory.path(RA_PUBLIC).exists() {
+            return Ok(None);
+        }
+        Ok(Some(self.directory.load(RA_PUBLIC)?))
     }
 
-    /// Replaces the public files that are given. Its certificates and pending requests stay.
+    /// Replaces the public files that are given. The device's certificates and pending requests stay.
     ///
     /// The CA may be another. As at set-up, whoever swaps a file on its way becomes that party.
     pub fn update(&mut self, ca: Option<&Authority>, ra: Option<&Authority>) -> Result<()> {
@@ -27,7 +38,7 @@ impl StoredDevice {
         self.replace_public_files(ca, ra)
     }
 
-    /// Does the work of [`update`](Self::update), for a caller whose turn it is.
+    /// Does the work of [`update`](Self::update), for a caller that holds the lock for changes.
     pub(super) fn replace_public_files(
         &self,
         ca: Option<&Authority>,
@@ -36,28 +47,53 @@ impl StoredDevice {
         let present = self.ca()?;
         let ca = ca.unwrap_or(&present);
         ca.expect_role(Role::Ca)?;
-        let ra = ra.map_or_else(|| self.ra(), |ra| Ok(Some(ra.clone())))?;
-        ra.iter().try_for_each(|ra| ra.check_certified_by(ca))?;
+        let ra = match ra {
+            Some(ra) => Some(ra.clone()),
+            None => self.ra()?,
+        };
+        if let Some(ra) = &ra {
+            ra.check_certified_by(ca)?;
+        }
         warn(&*self.host, ra.iter().chain([ca]).flat_map(Authority::warnings));
         if identity(ca) != identity(&present) {
-            for request in self.own_requests(self.host.now(), drop)? {
-                self.note(request.order.id(), |notes| {
-                    notes.ca.get_or_insert(identity(&present));
-                })?;
-            }
+            self.note_requests_were_for(&present)?;
         }
         if ca.as_der() != present.as_der() {
-            file::create_directory(&self.directory.path(EARLIER), Access::Public)?;
-            let name = format!("{EARLIER}/{}.pub", hex::encode(&present.file_hash()[..8]));
-            self.directory.write_public(&name, &present.to_pem())?;
+            self.keep_earlier_ca(&present)?;
             self.directory.write_public(CA_PUBLIC, &ca.to_pem())?;
         }
-        ra.iter().try_for_each(|ra| self.directory.write_public(RA_PUBLIC, &ra.to_pem()))
+        if let Some(ra) = &ra {
+            self.directory.write_public(RA_PUBLIC, &ra.to_pem())?;
+        }
+        Ok(())
     }
 
-    pub(super) fn earlier_cas(&self) -> Result<Vec<(PathBuf, Authority)>> {
-        let folder = self.directory.path(EARLIER);
-        let files = if folder.exists() { file::list(&folder)? } else { Vec::new() };
-        files.into_iter().map(|path| Ok((path.clone(), file::load(&path)?))).collect()
+    /// Notes `ca` as the CA of each request that has none noted yet.
+    fn note_requests_were_for(&self, ca: &Authority) -> Result<()> {
+        for request in self.own_requests(self.host.now(), ignore_damage)? {
+            self.note(request.order.id(), |notes| {
+                if notes.ca.is_none() {
+                    notes.ca = Some(identity(ca));
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Keeps a CA's public file that is about to be replaced.
+    fn keep_earlier_ca(&self, ca: &Authority) -> Result<()> {
+        file::create_directory(&self.directory.path(EARLIER), Access::Public)?;
+        let name = hex::encode(&ca.file_hash()[..NAME_BYTES]);
+        self.directory.write_public(&format!("{EARLIER}/{name}.pub"), &ca.to_pem())
+    }
+
+    /// The public files of CAs that the device has replaced, and not pruned yet.
+    pub(super) fn earlier_cas(&self) -> Result<Vec<EarlierCa>> {
+        let mut earlier = Vec::new();
+        for path in self.files_in(EARLIER)? {
+            let ca = file::load(&path)?;
+            earlier.push(EarlierCa { path, ca });
+        }
+        Ok(earlier)
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use rand::seq::SliceRandom;
 
-use super::{CERTS, FILTER, KEYS, StoredDevice};
+use super::{CERTS, FILTER, KEYS, REQUESTS, StoredDevice, ignore_damage};
 use crate::store::file;
 use crate::store::host::warn;
 use crate::store::pipeline::{Load, Pipeline};
@@ -12,20 +12,23 @@ use crate::store::{Error, Lack, Result};
 use crate::verify::{Reason, Verifier};
 use crate::{Certificate, Filter, Permission, Time, Warning};
 
+/// No demand on what a certificate permits.
+const ANY_PERMISSIONS: &[Permission] = &[];
+
 /// A certificate that a device holds, and where it and its private key are.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Held {
     /// The certificate.
     pub certificate: Certificate,
-    /// Its file.
+    /// The certificate's file.
     pub certificate_file: PathBuf,
     /// The file of its private key.
     pub key_file: PathBuf,
 }
 
 impl StoredDevice {
-    /// The folder of its certificates, whose names sort by the day on which each begins.
+    /// The folder of the device's certificates, whose names sort by the day on which each begins.
     pub fn certificate_folder(&self) -> PathBuf {
         self.directory.path(CERTS)
     }
@@ -37,13 +40,26 @@ impl StoredDevice {
     ) -> Result<(), E> {
         let files = self.certificate_files()?;
         // A window of certificates waits for `each`, and one can have a megabyte.
-        let size = files.first().and_then(|file| file.metadata().ok()).map_or(0, |file| file.len());
-        let load = Load::ResultsOf(size as usize);
-        Pipeline { activity: "reading", steps: files.len() as u64, load }.run(
+        // The first file stands for all.
+        let size = match files.first().map(|file| file.metadata()) {
+            Some(Ok(metadata)) => metadata.len() as usize,
+            _ => 0,
+        };
+        let pipeline = Pipeline {
+            activity: "reading",
+            steps: files.len() as u64,
+            load: Load::ResultsOf(size),
+        };
+        pipeline.run(
             &*self.host,
             files.iter(),
             |file| Ok(self.held(file)),
-            |held| held.into_iter().try_for_each(&mut each),
+            |window| {
+                for held in window {
+                    each(held)?;
+                }
+                Ok(())
+            },
         )
     }
 
@@ -59,10 +75,13 @@ impl StoredDevice {
         Ok(self.candidates(time, permissions, damaged)?.next())
     }
 
-    /// Trusts the device's CA and its earlier ones, and has its [filter](Self::filter). Give it their CRLs, for [`pick_unrevoked`](Self::pick_unrevoked).
+    /// A verifier that trusts the device's CA and its earlier ones, and has the device's
+    /// [filter](Self::filter).
+    ///
+    /// Give it those CAs' CRLs, for [`pick_unrevoked`](Self::pick_unrevoked).
     pub fn verifier(&self) -> Result<Verifier> {
         let mut issuers = vec![self.ca()?.certificate().clone()];
-        issuers.extend(self.earlier_cas()?.iter().map(|(_, ca)| ca.certificate().clone()));
+        issuers.extend(self.earlier_cas()?.iter().map(|earlier| earlier.ca.certificate().clone()));
         let verifier = Verifier::new(issuers);
         Ok(match self.filter()? {
             Some(filter) => verifier.with_filters([filter]),
@@ -70,7 +89,7 @@ impl StoredDevice {
         })
     }
 
-    /// The filter that [`sync`](Self::sync) has kept, if there is one.
+    /// The CA's revocation filter that [`sync`](Self::sync) has kept, if there is one.
     pub fn filter(&self) -> Result<Option<Filter>> {
         if !self.directory.path(FILTER).exists() {
             return Ok(None);
@@ -80,8 +99,8 @@ impl StoredDevice {
 
     /// [Picks](Self::pick) among the certificates that `verifier` does not find revoked.
     ///
-    /// One that it accepts goes first. Failing that, one whose status it does not know is given with a
-    /// warning, so that an outdated CRL does not silence the device.
+    /// One that it accepts goes first. Failing that, one whose status it does not know is given
+    /// with a warning, so that an outdated CRL does not silence the device.
     pub fn pick_unrevoked(
         &self,
         time: Time,
@@ -94,7 +113,8 @@ impl StoredDevice {
             match verifier.verify(&held.certificate, time) {
                 Ok(_) => return Ok(Some(held)),
                 Err(rejection) if matches!(rejection.reason(), Reason::Revoked { .. }) => {}
-                Err(_) => doubtful = doubtful.or(Some(held)),
+                Err(_) if doubtful.is_none() => doubtful = Some(held),
+                Err(_) => {}
             }
         }
         if doubtful.is_some() {
@@ -103,7 +123,20 @@ impl StoredDevice {
         Ok(doubtful)
     }
 
+    /// Whether the device holds a certificate that is valid at `time`.
+    pub(super) fn holds_any(&self, time: Time) -> Result<bool> {
+        Ok(self.pick(time, ANY_PERMISSIONS, ignore_damage)?.is_some())
+    }
+
+    /// Whether the device holds a certificate that is valid at `time`, and that `verifier` does not
+    /// find revoked.
+    pub(super) fn holds_unrevoked(&self, time: Time, verifier: &Verifier) -> Result<bool> {
+        Ok(self.pick_unrevoked(time, ANY_PERMISSIONS, verifier, ignore_damage)?.is_some())
+    }
+
     /// The certificates that are valid at `time` and have all of `permissions`, in a random order.
+    ///
+    /// Files are read only as the iterator advances.
     fn candidates(
         &self,
         time: Time,
@@ -112,8 +145,13 @@ impl StoredDevice {
     ) -> Result<impl Iterator<Item = Held>> {
         let mut files = self.certificate_files()?;
         files.shuffle(&mut rand::rng());
-        let all =
-            files.into_iter().filter_map(move |file| self.held(&file).map_err(&mut damaged).ok());
+        let all = files.into_iter().filter_map(move |file| match self.held(&file) {
+            Ok(held) => Some(held),
+            Err(error) => {
+                damaged(error);
+                None
+            }
+        });
         Ok(all.filter(move |Held { certificate, .. }| {
             let own = certificate.permissions().unwrap_or_default();
             let has = |wanted: &Permission| own.iter().any(|one| wanted.covers(one));
@@ -121,24 +159,31 @@ impl StoredDevice {
         }))
     }
 
+    /// The files of the device's certificates, sorted by name.
     pub(super) fn certificate_files(&self) -> Result<Vec<PathBuf>> {
         self.pem_files(CERTS)
     }
 
+    /// The files with the secrets of the device's requests, sorted by name.
     pub(super) fn request_files(&self) -> Result<Vec<PathBuf>> {
-        self.pem_files(super::REQUESTS)
+        self.pem_files(REQUESTS)
     }
 
-    /// Archives and version control drop empty folders.
+    /// The PEM files in one of the device's folders, sorted by name.
     fn pem_files(&self, folder: &str) -> Result<Vec<PathBuf>> {
-        let folder = self.directory.path(folder);
-        let mut files = if folder.exists() { file::list(&folder)? } else { Vec::new() };
+        let mut files = self.files_in(folder)?;
         files.retain(|file| file.extension().is_some_and(|extension| extension == "pem"));
         Ok(files)
     }
 
+    /// The file for the private key of the certificate in `certificate_file`.
+    pub(super) fn key_file(&self, certificate_file: &Path) -> PathBuf {
+        self.directory.path(KEYS).join(certificate_file.file_name().unwrap_or_default())
+    }
+
+    /// Reads the certificate at `path`. Fails if its private key is gone.
     fn held(&self, path: &Path) -> Result<Held> {
-        let key_file = self.directory.path(KEYS).join(path.file_name().unwrap_or_default());
+        let key_file = self.key_file(path);
         if !key_file.exists() {
             return Err(Error::lacking(path, Lack::Key, "has lost its key"));
         }
