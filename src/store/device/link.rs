@@ -43,21 +43,25 @@ impl fmt::Display for Declined {
     }
 }
 
-/// The way to an RA, for [`StoredDevice::sync`](super::StoredDevice::sync). Nothing that it gives is trusted.
+/// The way to an RA, for [`StoredDevice::sync`](super::StoredDevice::sync). Nothing that it gives
+/// is trusted.
 pub trait RaLink {
     /// Why the RA could not be asked.
     type Error: From<Error>;
 
-    /// The bytes of a public file. `None` if their SHA-256 is `have`, or if there is no filter yet.
+    /// Gets the bytes of a public file. `None` if their SHA-256 is `have`, or if there is no filter
+    /// yet.
     fn public_file(
         &mut self,
         file: PublicFile,
         have: Option<[u8; 32]>,
     ) -> Result<Option<Vec<u8>>, Self::Error>;
 
-    /// Has the RA [accept](crate::store::StoredRa::accept_in_place) a request. The inner error is its refusal.
+    /// Has the RA [accept](crate::store::StoredRa::accept_in_place) a request. The inner error is
+    /// its refusal.
     fn request(&mut self, request: &Message) -> Result<Result<(), Declined>, Self::Error>;
 
-    /// The RA's [answer](crate::store::StoredRa::fetch) to a fetch; `None` if it knows no such request.
+    /// The RA's [answer](crate::store::StoredRa::fetch) to a fetch; `None` if it knows no such
+    /// request.
     fn fetch(&mut self, fetch: &Message) -> Result<Option<Vec<u8>>, Self::Error>;
 }
