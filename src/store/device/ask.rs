@@ -60,14 +60,6 @@ impl StoredDevice {
         Ok(Some(terms))
     }
 
-    /// Whether the device holds certificates for now, and the kept filter revokes all of them.
-    fn are_all_revoked(&self, now: Time) -> Result<bool> {
-        if self.filter()?.is_none() || !self.holds_any(now)? {
-            return Ok(false);
-        }
-        Ok(!self.holds_unrevoked(now, &self.verifier()?)?)
-    }
-
     /// Makes a request, stores it, and sends it to the RA.
     pub(super) fn ask<L: RaLink>(
         &self,

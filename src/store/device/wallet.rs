@@ -108,10 +108,22 @@ impl StoredDevice {
         verifier: &Verifier,
         damaged: impl FnMut(Error),
     ) -> Result<Option<Held>> {
+        let candidates = self.candidates(time, permissions, damaged)?;
+        Ok(self.first_unrevoked(candidates, time, verifier))
+    }
+
+    /// The first of `candidates` that `verifier` accepts. Failing that, the first that it does not
+    /// find revoked, with a warning.
+    fn first_unrevoked(
+        &self,
+        candidates: impl Iterator<Item = Held>,
+        time: Time,
+        verifier: &Verifier,
+    ) -> Option<Held> {
         let mut doubtful = None;
-        for held in self.candidates(time, permissions, damaged)? {
+        for held in candidates {
             match verifier.verify(&held.certificate, time) {
-                Ok(_) => return Ok(Some(held)),
+                Ok(_) => return Some(held),
                 Err(rejection) if matches!(rejection.reason(), Reason::Revoked { .. }) => {}
                 Err(_) if doubtful.is_none() => doubtful = Some(held),
                 Err(_) => {}
@@ -120,7 +132,7 @@ impl StoredDevice {
         if doubtful.is_some() {
             warn(&*self.host, [Warning::NoRevocationStatus]);
         }
-        Ok(doubtful)
+        doubtful
     }
 
     /// Whether the device holds a certificate that is valid at `time`.
@@ -132,6 +144,20 @@ impl StoredDevice {
     /// find revoked.
     pub(super) fn holds_unrevoked(&self, time: Time, verifier: &Verifier) -> Result<bool> {
         Ok(self.pick_unrevoked(time, ANY_PERMISSIONS, verifier, ignore_damage)?.is_some())
+    }
+
+    /// Whether the device holds certificates that are valid at `time`, and the kept filter revokes
+    /// all of them.
+    pub(super) fn are_all_revoked(&self, time: Time) -> Result<bool> {
+        if self.filter()?.is_none() {
+            return Ok(false);
+        }
+        // One search answers both questions, since it may have to read every certificate.
+        let mut candidates = self.candidates(time, ANY_PERMISSIONS, ignore_damage)?.peekable();
+        if candidates.peek().is_none() {
+            return Ok(false);
+        }
+        Ok(self.first_unrevoked(candidates, time, &self.verifier()?).is_none())
     }
 
     /// The certificates that are valid at `time` and have all of `permissions`, in a random order.
