@@ -33,6 +33,13 @@ const COMPARISONS_PER_STEP: usize = 32 << 10;
 const POLICIES_PER_STEP: usize = 1 << 10;
 /// An RSA key of 4096 bits takes a step with the greatest exponent, and time grows with the square.
 const RSA_BYTES_IN_ONE_STEP: usize = 512;
+/// P-256 and Ed25519 have the fastest code, at well under half of P-384's time.
+const FAST_SIGNATURES_PER_STEP: usize = 2;
+/// A long name constraint counts as one more comparison for each so many bytes.
+pub(super) const CONSTRAINT_BYTES_PER_COMPARISON: usize = 256;
+/// The least that an e-mail address takes up in a subject. Each is a name to compare with the
+/// constraints, so a subject's length bounds their number before it is parsed.
+pub(super) const LEAST_ADDRESS_BYTES: usize = 16;
 
 /// What each certificate adds to its file's budget for dead ends: 64 attempts, or a few keys of a
 /// CA that has no key identifiers.
@@ -48,12 +55,14 @@ const MOST_REFUND: Cost = Cost::steps(64);
 pub(super) struct Cost(u64);
 
 impl Cost {
+    /// The fractions in one step. No rate above is finer, so even one byte has a cost.
     const STEP: u64 = 1 << 20;
 
     const fn steps(count: usize) -> Self {
         Self::at_rate(count, 1)
     }
 
+    /// The cost of `count` things, of which `per_step` fit in one step.
     const fn at_rate(count: usize, per_step: usize) -> Self {
         Self((count as u64).saturating_mul(Self::STEP) / per_step as u64)
     }
@@ -95,10 +104,10 @@ impl Cost {
     pub(super) fn signature_by(signer: &Certificate) -> Self {
         let Ok(key) = signer.public_key() else { return Self::attempt() };
         match key.algorithm() {
-            // These two have the fastest code, at well under half of P-384's time.
-            Algorithm::P256 | Algorithm::Ed25519 => Self::at_rate(1, 2),
+            Algorithm::P256 | Algorithm::Ed25519 => Self::at_rate(1, FAST_SIGNATURES_PER_STEP),
             Algorithm::Rsa => {
-                Self::steps((key.as_raw().len() / RSA_BYTES_IN_ONE_STEP).max(1).pow(2))
+                let relative_size = (key.as_raw().len() / RSA_BYTES_IN_ONE_STEP).max(1);
+                Self::steps(relative_size.pow(2))
             }
             other => Self::steps(other.steps()),
         }
@@ -138,7 +147,9 @@ impl Sum for Cost {
 /// Work whose result the verifier remembers, named by fingerprints.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Task {
+    /// Checking the signature on a certificate, a CRL or a filter.
     Signature { signed: [u8; 32], signer: [u8; 32] },
+    /// Holding a CRL to the strict rules.
     Conformance { crl: [u8; 32] },
 }
 
@@ -146,8 +157,22 @@ pub(super) enum Task {
 #[derive(Default)]
 struct Account {
     spent: Cost,
+    /// The tasks that are not charged again.
     paid: HashSet<Task>,
     is_overdrawn: bool,
+}
+
+impl Account {
+    /// What `task` costs this account: `cost` the first time, and nothing after that.
+    fn due(&self, task: Task, cost: Cost) -> Cost {
+        if self.paid.contains(&task) { Cost::default() } else { cost }
+    }
+}
+
+/// What one piece of work costs each of the two accounts.
+struct Charge {
+    to_certificate: Cost,
+    to_file: Cost,
 }
 
 /// The budget of one file, and of the certificate in it that is being verified.
@@ -159,6 +184,7 @@ pub(super) struct Budget {
     certificate: Account,
     /// What the file has paid for this certificate, signatures that failed apart.
     refundable: Cost,
+    /// Whether the cost of this certificate's own signature has been added to `earned`.
     has_earned_signature: bool,
 }
 
@@ -172,6 +198,7 @@ impl Budget {
         self.earn_own(Cost::reading(certificate));
     }
 
+    /// Adds to the file's budget for work that every certificate needs.
     fn earn_own(&mut self, cost: Cost) {
         self.earned += Cost(cost.0.saturating_mul(OWN_CHECKS));
     }
@@ -179,16 +206,20 @@ impl Budget {
     /// Counts work, and says whether it may be done. After one refusal, all are refused.
     #[must_use]
     pub(super) fn spend(&mut self, cost: Cost) -> bool {
-        self.charge(cost, cost)
+        self.charge(Charge { to_certificate: cost, to_file: cost })
     }
 
-    /// As [`spend`](Self::spend), but a certificate and a file each pay for a task only once.
-    /// They pay whether or not an earlier call has done it, so that no verdict depends on those.
+    /// Counts a task, and says whether it may be done. A certificate and a file each pay only once.
+    ///
+    /// They pay even if the verifier remembers the result from an earlier call, so that no verdict
+    /// depends on what was verified before.
     #[must_use]
     pub(super) fn spend_once(&mut self, task: Task, cost: Cost) -> bool {
-        let due =
-            |account: &Account| if account.paid.contains(&task) { Cost::default() } else { cost };
-        if !self.charge(due(&self.certificate), due(&self.file)) {
+        let charge = Charge {
+            to_certificate: self.certificate.due(task, cost),
+            to_file: self.file.due(task, cost),
+        };
+        if !self.charge(charge) {
             return false;
         }
         self.certificate.paid.insert(task);
@@ -196,8 +227,10 @@ impl Budget {
         true
     }
 
-    /// As [`spend`](Self::spend), for the certificate's own signature. The first check adds to the
-    /// file's budget, as every certificate needs one, however slow its CA's algorithm is.
+    /// Counts a check of the certificate's own signature, and says whether it may be done.
+    ///
+    /// The first check adds to the file's budget, as every certificate needs one, however slow its
+    /// CA's algorithm is.
     #[must_use]
     pub(super) fn spend_on_own_signature(&mut self, cost: Cost) -> bool {
         if !self.has_earned_signature {
@@ -207,7 +240,8 @@ impl Budget {
         self.spend(cost)
     }
 
-    fn charge(&mut self, to_certificate: Cost, to_file: Cost) -> bool {
+    /// Books work to both accounts, and says whether both are still within their limits.
+    fn charge(&mut self, Charge { to_certificate, to_file }: Charge) -> bool {
         if self.refusal().is_some() {
             return false;
         }
@@ -223,7 +257,7 @@ impl Budget {
         !self.file.is_overdrawn
     }
 
-    /// Notes that work which was paid for went on a signature that failed.
+    /// Takes the cost of a signature that failed out of what the file can get back.
     pub(super) fn write_off(&mut self, cost: Cost) {
         self.refundable = Cost(self.refundable.0.saturating_sub(cost.0));
     }

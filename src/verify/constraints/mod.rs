@@ -1,4 +1,5 @@
-//! What issuers lay on the certificates below them: path length, names and policies (RFC 5280 §6.1).
+//! What issuers lay on the certificates below them: path length, names and policies (RFC 5280
+//! §6.1).
 
 mod names;
 mod policies;
@@ -14,14 +15,14 @@ pub(super) fn cost(path: &[Link]) -> Cost {
     names::cost(path) + policies::cost(path)
 }
 
-/// `path` starts with the certificate and ends with its anchor.
+/// Checks every constraint on `path`, which starts with the certificate and ends with its anchor.
 pub(crate) fn check(path: &[Link], policy: &PolicyInputs) -> Result<(), Rejection> {
     check_length(path)?;
     names::check(path)?;
     policies::check(&path[..path.len() - 1], policy)
 }
 
-/// Whether a policy is required of a path that goes on above its last certificate.
+/// Checks the policies of a path whose anchor is somewhere above its last certificate.
 #[cfg(feature = "store")]
 pub(crate) fn check_policies_below_anchor(path: &[Link]) -> Result<(), Rejection> {
     policies::check(path, &PolicyInputs::default())
@@ -29,9 +30,11 @@ pub(crate) fn check_policies_below_anchor(path: &[Link]) -> Result<(), Rejection
 
 /// The CAs between the certificate and `path`'s last, from the top. Self-issued ones do not count.
 pub(super) fn counted_cas(path: &[Link]) -> impl Iterator<Item = &Link> {
-    path.iter().skip(1).rev().skip(1).filter(|link| !link.certificate.is_self_issued())
+    let between = path.iter().skip(1).rev().skip(1);
+    between.filter(|link| !link.certificate.is_self_issued())
 }
 
+/// Checks each pathLenConstraint, from the top: RFC 5280 §6.1.4 (l) and (m).
 fn check_length(path: &[Link]) -> Result<(), Rejection> {
     for (index, issuer) in path.iter().enumerate().rev() {
         if let Some(allowed) = issuer.extensions.path_length

@@ -16,7 +16,7 @@ use crate::verify::{Reason, Rejection};
 /// The inputs (c), (e), (f) and (g) of RFC 5280 §6.1.1.
 #[derive(Clone, Default)]
 pub(crate) struct PolicyInputs {
-    /// Empty for any policy.
+    /// The policies that the caller accepts. Empty for any policy.
     pub(in crate::verify) acceptable: HashSet<Oid>,
     pub(in crate::verify) explicit: bool,
     pub(in crate::verify) inhibit_mapping: bool,
@@ -30,6 +30,7 @@ impl PolicyInputs {
             || self.acceptable.contains(&ANY_POLICY.into())
     }
 
+    /// The rejection of the certificate at which no acceptable policy is left.
     fn refusal(&self, link: &Link) -> Rejection {
         let mut acceptable: Vec<_> = self.acceptable.iter().collect();
         acceptable.sort();
@@ -44,15 +45,17 @@ impl PolicyInputs {
     }
 }
 
+/// The deepest level of the policy graph.
 #[derive(Default)]
 struct Level<'a> {
     /// The policies that the next certificate may assert, and whether each is acceptable.
     expected: HashMap<&'a Oid, bool>,
+    /// Whether the level has a node for anyPolicy, below which every policy may be asserted.
     has_any: bool,
 }
 
 impl<'a> Level<'a> {
-    /// The status of a node for `policy` below this level, if there can be one.
+    /// Whether a node for `policy` below this level is acceptable; `None` if there can be none.
     fn child(&self, policy: &Oid, inputs: &PolicyInputs) -> Option<bool> {
         match self.expected.get(policy) {
             Some(&is_acceptable) => Some(is_acceptable),
@@ -63,10 +66,17 @@ impl<'a> Level<'a> {
 
     /// Goes down to a certificate that asserts `policies`: RFC 5280 §6.1.3 (d) and (e).
     fn assert(&mut self, policies: &'a [Oid], allows_any: bool, inputs: &PolicyInputs) {
-        let named = policies.iter().filter(|policy| **policy != ANY_POLICY);
-        let children: Vec<_> =
-            named.filter_map(|policy| Some((policy, self.child(policy, inputs)?))).collect();
-        if !(allows_any && policies.iter().any(|policy| *policy == ANY_POLICY)) {
+        let mut children = Vec::new();
+        for policy in policies {
+            if *policy != ANY_POLICY
+                && let Some(is_acceptable) = self.child(policy, inputs)
+            {
+                children.push((policy, is_acceptable));
+            }
+        }
+        // anyPolicy carries the whole level down. Without it, only the named policies go on.
+        let asserts_any = allows_any && policies.iter().any(|policy| *policy == ANY_POLICY);
+        if !asserts_any {
             *self = Self::default();
         }
         self.expected.extend(children);
@@ -74,6 +84,7 @@ impl<'a> Level<'a> {
 
     /// Applies a CA's mappings, or drops the mapped policies if it may not: RFC 5280 §6.1.4 (b).
     fn map(&mut self, mappings: &'a [(Oid, Oid)], is_allowed: bool, inputs: &PolicyInputs) {
+        // All are looked up before any is changed, as one policy can be mapped from and to.
         let mut mapped = Vec::new();
         for (from, to) in mappings {
             if is_allowed && let Some(is_acceptable) = self.child(from, inputs) {
@@ -87,51 +98,83 @@ impl<'a> Level<'a> {
             *self.expected.entry(to).or_default() |= is_acceptable;
         }
     }
+
+    /// Whether no policy at all is left.
+    fn is_empty(&self) -> bool {
+        !self.has_any && self.expected.is_empty()
+    }
+
+    fn has_acceptable(&self) -> bool {
+        self.has_any || self.expected.values().any(|&is_acceptable| is_acceptable)
+    }
 }
 
+/// How many certificates may still come before a rule holds. RFC 5280 §6.1.2 has three such
+/// counters: explicit_policy, policy_mapping and inhibit_anyPolicy.
+struct Countdown(u32);
+
+impl Countdown {
+    fn new(holds_at_once: bool) -> Self {
+        Self(if holds_at_once { 0 } else { u32::MAX })
+    }
+
+    fn has_run_out(&self) -> bool {
+        self.0 == 0
+    }
+
+    /// Goes past a certificate, which may set a `limit` of its own: RFC 5280 §6.1.4 (h) to (j).
+    fn pass(&mut self, is_exempt: bool, limit: Option<u32>) {
+        if !is_exempt {
+            self.0 = self.0.saturating_sub(1);
+        }
+        if let Some(limit) = limit {
+            self.0 = self.0.min(limit);
+        }
+    }
+}
+
+/// The work of [`check`] on this path.
 pub(super) fn cost(path: &[Link]) -> Cost {
     let size = |link: &Link| link.extensions.policies.len() + link.extensions.policy_mappings.len();
     Cost::policies(path.iter().map(size).sum())
 }
 
+/// Checks that an acceptable policy holds all the way down `path`, if one is required.
 /// `path` starts with the certificate, and does not have the anchor.
 pub(super) fn check(path: &[Link], inputs: &PolicyInputs) -> Result<(), Rejection> {
-    // Each counts the certificates that may come before its rule holds.
-    let start = |holds_at_once| if holds_at_once { 0 } else { u32::MAX };
-    let mut until_explicit = start(inputs.explicit);
-    let mut until_no_mapping = start(inputs.inhibit_mapping);
-    let mut until_no_any = start(inputs.inhibit_any);
+    let mut until_explicit = Countdown::new(inputs.explicit);
+    let mut until_no_mapping = Countdown::new(inputs.inhibit_mapping);
+    let mut until_no_any = Countdown::new(inputs.inhibit_any);
     let mut level = Level { has_any: true, ..Level::default() };
     for (index, link) in path.iter().enumerate().rev() {
         let extensions = &link.extensions;
-        let is_exempt = index > 0 && link.certificate.is_self_issued();
-        level.assert(&extensions.policies, until_no_any > 0 || is_exempt, inputs);
-        if until_explicit == 0 && !level.has_any && level.expected.is_empty() {
+        let is_issuer = index > 0;
+        // A CA's certificate for its own new key does not count as a step down.
+        let is_exempt = is_issuer && link.certificate.is_self_issued();
+        let allows_any = !until_no_any.has_run_out() || is_exempt;
+        level.assert(&extensions.policies, allows_any, inputs);
+        // RFC 5280 §6.1.3 (f).
+        if until_explicit.has_run_out() && level.is_empty() {
             return Err(inputs.refusal(link));
         }
-        if index > 0 {
+        if is_issuer {
             let mappings = &extensions.policy_mappings;
+            // RFC 5280 §6.1.4 (a).
             if mappings.iter().any(|(from, to)| *from == ANY_POLICY || *to == ANY_POLICY) {
                 return Err(link.reject(Reason::PolicyMapping));
             }
-            level.map(mappings, until_no_mapping > 0, inputs);
+            let allows_mapping = !until_no_mapping.has_run_out();
+            level.map(mappings, allows_mapping, inputs);
         }
-        for (counter, limit) in [
-            (&mut until_explicit, extensions.require_explicit_policy),
-            (&mut until_no_mapping, extensions.inhibit_policy_mapping),
-            (&mut until_no_any, extensions.inhibit_any_policy),
-        ] {
-            if !is_exempt {
-                *counter = counter.saturating_sub(1);
-            }
-            if let Some(limit) = limit {
-                *counter = limit.min(*counter);
-            }
-        }
+        until_explicit.pass(is_exempt, extensions.require_explicit_policy);
+        until_no_mapping.pass(is_exempt, extensions.inhibit_policy_mapping);
+        until_no_any.pass(is_exempt, extensions.inhibit_any_policy);
     }
-    let is_valid = until_explicit > 0 || level.has_any || level.expected.values().any(|&is| is);
-    match path.first() {
-        Some(link) if !is_valid => Err(inputs.refusal(link)),
-        _ => Ok(()),
+    if let Some(link) = path.first()
+        && until_explicit.has_run_out()
+        && !level.has_acceptable()
+    {
+        return Err(inputs.refusal(link));
     }
+    Ok(())
 }
