@@ -9,7 +9,8 @@ impl Verifier {
     /// Verifies each certificate of one file or message, and gives the verdicts in their order.
     ///
     /// The CAs among them serve as intermediates. One that is named as an issuer above another
-    /// certificate is not asked for a purpose, a host or a permission, so a whole chain works as it is.
+    /// certificate is not asked for a purpose, a host or a permission, so a whole chain works as it
+    /// is.
     ///
     /// They share [`limits::SHARED_STEPS`](crate::limits::SHARED_STEPS), to which each adds what it
     /// needs for one path. When those run out, the rest get
@@ -19,10 +20,16 @@ impl Verifier {
         certificates: &'a [Certificate],
         time: Time,
     ) -> impl Iterator<Item = Result<Verified, Rejection>> + use<'a> {
-        let is_ca: Vec<bool> =
-            certificates.iter().map(|one| certificates.len() > 1 && one.is_ca()).collect();
-        let cas = certificates.iter().zip(&is_ca).filter(|(_, is_ca)| **is_ca);
-        let verifier = self.clone().with_untrusted(cas.map(|(ca, _)| ca.clone()));
+        // A lone certificate is an intermediate for no other, so its extensions need not be read.
+        let has_several = certificates.len() > 1;
+        let is_ca: Vec<bool> = certificates.iter().map(|one| has_several && one.is_ca()).collect();
+        let mut cas = Vec::new();
+        for (place, certificate) in certificates.iter().enumerate() {
+            if is_ca[place] {
+                cas.push(certificate.clone());
+            }
+        }
+        let verifier = self.clone().with_untrusted(cas);
         let of_issuers = Demands {
             policy: self.demands.policy.clone(),
             max_depth: self.demands.max_depth,
@@ -50,51 +57,75 @@ fn issuers_among(certificates: &[Certificate], is_ca: &[bool]) -> Vec<bool> {
     if !is_ca.contains(&true) {
         return is_issuer;
     }
-    let mut roles = Vec::new();
-    for (place, certificate) in certificates.iter().enumerate() {
-        if is_ca[place] {
-            roles.push((certificate.subject(), Role::SubjectOfCa(place)));
-        }
-        roles.push((certificate.issuer(), Role::IssuerOf(place)));
-    }
-
-    // Names that match get one number, and the rest is a walk over those.
-    let names = ByName::new(roles, |roles| roles);
-    let mut subject_of = vec![None; certificates.len()];
-    let mut issuer_of = vec![0; certificates.len()];
-    for (name, roles) in names.groups().iter().enumerate() {
-        for role in roles {
-            match *role {
-                Role::SubjectOfCa(place) => subject_of[place] = Some(name),
-                Role::IssuerOf(place) => issuer_of[place] = name,
-            }
-        }
-    }
-    let mut issues_another = vec![false; names.groups().len()];
-    for (&subject, &issuer) in subject_of.iter().zip(&issuer_of) {
-        issues_another[issuer] |= subject != Some(issuer);
-    }
+    let graph = NameGraph::new(certificates, is_ca);
 
     // Start from the issuers of the lowest certificates, and go up.
-    let mut pending = Vec::new();
-    for (&subject, &issuer) in subject_of.iter().zip(&issuer_of) {
-        let is_lowest = subject.is_none_or(|subject| !issues_another[subject]);
-        if is_lowest && subject != Some(issuer) {
-            pending.push(issuer);
-        }
-    }
-    let mut is_reached = vec![false; names.groups().len()];
+    let mut pending = graph.issuers_of_lowest();
+    let mut is_reached = vec![false; graph.names.groups().len()];
     while let Some(name) = pending.pop() {
         if is_reached[name] {
             continue;
         }
         is_reached[name] = true;
-        for role in &names.groups()[name] {
+        for role in &graph.names.groups()[name] {
             if let Role::SubjectOfCa(place) = *role {
                 is_issuer[place] = true;
-                pending.push(issuer_of[place]);
+                pending.push(graph.issuer_of[place]);
             }
         }
     }
     is_issuer
+}
+
+/// Who names whom as issuer in a file. Names that match share a number, which is their index.
+struct NameGraph {
+    /// Where each name occurs.
+    names: ByName<Vec<Role>>,
+    /// The number of each certificate's subject, if it is a CA.
+    subject_of: Vec<Option<usize>>,
+    /// The number of each certificate's issuer.
+    issuer_of: Vec<usize>,
+}
+
+impl NameGraph {
+    fn new(certificates: &[Certificate], is_ca: &[bool]) -> Self {
+        let mut roles = Vec::new();
+        for (place, certificate) in certificates.iter().enumerate() {
+            if is_ca[place] {
+                roles.push((certificate.subject(), Role::SubjectOfCa(place)));
+            }
+            roles.push((certificate.issuer(), Role::IssuerOf(place)));
+        }
+        let names = ByName::new(roles, |roles| roles);
+
+        let mut subject_of = vec![None; certificates.len()];
+        let mut issuer_of = vec![0; certificates.len()];
+        for (name, roles) in names.groups().iter().enumerate() {
+            for role in roles {
+                match *role {
+                    Role::SubjectOfCa(place) => subject_of[place] = Some(name),
+                    Role::IssuerOf(place) => issuer_of[place] = name,
+                }
+            }
+        }
+        Self { names, subject_of, issuer_of }
+    }
+
+    /// The issuers of the certificates that have nothing below them, self-issued CAs apart.
+    fn issuers_of_lowest(&self) -> Vec<usize> {
+        let mut issues_another = vec![false; self.names.groups().len()];
+        for (&subject, &issuer) in self.subject_of.iter().zip(&self.issuer_of) {
+            if subject != Some(issuer) {
+                issues_another[issuer] = true;
+            }
+        }
+        let mut issuers = Vec::new();
+        for (&subject, &issuer) in self.subject_of.iter().zip(&self.issuer_of) {
+            let is_lowest = subject.is_none_or(|subject| !issues_another[subject]);
+            if is_lowest && subject != Some(issuer) {
+                issuers.push(issuer);
+            }
+        }
+        issuers
+    }
 }

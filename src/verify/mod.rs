@@ -30,7 +30,7 @@ use budget::Budget;
 use pool::{Pool, Restrictions};
 use revocation::Sources;
 
-/// Results in each cache. Clones and replaced CRLs all add to them, so they are emptied when full.
+/// The most results in a cache. Clones and replaced CRLs add to it, so a full one is emptied.
 const MOST_REMEMBERED: usize = 1 << 16;
 
 /// Trust anchors and settings. Build one and verify many certificates with it, from any thread:
@@ -57,8 +57,9 @@ const MOST_REMEMBERED: usize = 1 << 16;
 pub struct Verifier {
     anchors: Arc<Pool>,
     restrictions: Arc<Restrictions>,
+    /// One pool for each call of `with_untrusted`, so that clones share the earlier ones.
     untrusted: Vec<Arc<Pool>>,
-    /// `None` when revocation is not checked.
+    /// The CRLs and filters; `None` when revocation is not checked.
     revocation: Option<Sources>,
     demands: Demands,
     signatures: Arc<Mutex<SignatureCache>>,
@@ -77,8 +78,15 @@ struct Demands {
     max_depth: Option<usize>,
 }
 
-/// By the fingerprints of what was signed and of the signer's certificate.
-type SignatureCache = HashMap<[[u8; 32]; 2], Result<()>>;
+/// The verdicts on signatures that have been checked.
+type SignatureCache = HashMap<SignatureId, Result<()>>;
+
+/// A signature, named by the fingerprints of what was signed and of the signer's certificate.
+#[derive(PartialEq, Eq, Hash)]
+struct SignatureId {
+    signed: [u8; 32],
+    signer: [u8; 32],
+}
 
 /// A certificate's path to a trust anchor.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -136,7 +144,8 @@ impl Verifier {
         self.revocation.get_or_insert_default().replace_crls(crls);
     }
 
-    /// Adds revocation filters, and from then on demands a status for every certificate below the anchor.
+    /// Adds revocation filters, and from then on demands a status for every certificate below the
+    /// anchor.
     ///
     /// A filter gives one only for the anonymous certificates of its issuer; those above them still
     /// need CRLs. Of the current filters the one with the highest number decides, and a listing in
@@ -192,7 +201,8 @@ impl Verifier {
         self
     }
 
-    /// Demands `purpose`, beside any demanded before, of the certificate and of each of its issuers.
+    /// Demands `purpose`, beside any demanded before, of the certificate and of each of its
+    /// issuers.
     ///
     /// A certificate with no extended key usage serves for any but [`Purpose::anonymous`].
     #[must_use]
@@ -228,6 +238,7 @@ impl Verifier {
         self.verify_within(&mut Budget::default(), certificate, &self.demands, time)
     }
 
+    /// Verifies one certificate for `demands`, and charges the work to `budget`.
     fn verify_within(
         &self,
         budget: &mut Budget,
@@ -236,16 +247,7 @@ impl Verifier {
         time: Time,
     ) -> Result<Verified, Rejection> {
         let verified = path::Search::new(self, budget, time).run(certificate, demands)?;
-        if demands.permissions.is_empty() {
-            return Ok(verified);
-        }
-        let held = certificate.permissions().unwrap_or_default();
-        for wanted in &demands.permissions {
-            if !held.iter().any(|one| wanted.covers(one)) {
-                let reason = Reason::MissingPermission { wanted: wanted.clone(), held };
-                return Err(Rejection::new(certificate, reason));
-            }
-        }
+        check_permissions(certificate, &demands.permissions)?;
         Ok(verified)
     }
 
@@ -270,19 +272,35 @@ impl Verifier {
         signer: &Certificate,
         check: impl FnOnce(&PublicKey) -> Result<()>,
     ) -> Result<()> {
-        let key = [signed, signer.fingerprint()];
+        let id = SignatureId { signed, signer: signer.fingerprint() };
         let cache = || self.signatures.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(verdict) = cache().get(&key) {
+        if let Some(verdict) = cache().get(&id) {
             return verdict.clone();
         }
+        // The lock is not held meanwhile, so that other threads need not wait for this check.
         let verdict = check(signer.public_key()?);
         let mut cache = cache();
         if cache.len() >= MOST_REMEMBERED {
             cache.clear();
         }
-        cache.insert(key, verdict.clone());
+        cache.insert(id, verdict.clone());
         verdict
     }
+}
+
+/// Checks that each of the `demanded` permissions covers one that `certificate` has.
+fn check_permissions(certificate: &Certificate, demanded: &[Permission]) -> Result<(), Rejection> {
+    if demanded.is_empty() {
+        return Ok(());
+    }
+    let held = certificate.permissions().unwrap_or_default();
+    for wanted in demanded {
+        if !held.iter().any(|one| wanted.covers(one)) {
+            let reason = Reason::MissingPermission { wanted: wanted.clone(), held };
+            return Err(Rejection::new(certificate, reason));
+        }
+    }
+    Ok(())
 }
 
 impl std::fmt::Debug for Verifier {

@@ -1,35 +1,55 @@
 //! A depth-first search from a certificate to a trust anchor.
+//!
+//! A *path* is a slice of links. It starts with the certificate, and each link is followed by its
+//! issuer. The last link is its *top*.
 
 use super::budget::{Budget, Cost, Task};
 use super::link::Link;
 use super::pool::Wanted;
-use super::{Demands, Reason, Rejection, Verified, Verifier, constraints, strict};
+use super::{Demands, Purpose, Reason, Rejection, Verified, Verifier, constraints, strict};
 use crate::x509::signed::SignedBytes;
 use crate::{Certificate, Error, Name, Time, Warning, limits};
 
 /// A rejection, and how close its path came. The closest is the most useful one to report.
 struct Failure {
     rejection: Rejection,
-    /// The stage, the number of good signatures, and how much the reason tells.
-    closeness: (Stage, usize, u8),
+    closeness: Closeness,
 }
 
+/// How close a failed path came. The fields are compared in their order, and greater is closer.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Closeness {
+    stage: Stage,
+    good_signatures: usize,
+    detail: Detail,
+}
+
+/// Whether a path had reached an anchor when it failed.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Stage {
     Building,
     AtAnchor,
 }
 
+/// How much a reason tells the user, from least to most.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Detail {
+    UnknownIssuer,
+    WrongIssuer,
+    BadSignature,
+    Specific,
+}
+
 impl Failure {
-    /// Ranks a rejection with `signatures` good signatures behind it.
-    fn new(rejection: Rejection, stage: Stage, signatures: usize) -> Self {
+    /// Ranks a rejection among those of the other paths.
+    fn new(rejection: Rejection, stage: Stage, good_signatures: usize) -> Self {
         let detail = match rejection.reason() {
-            Reason::UnknownIssuer { .. } => 0,
-            Reason::WrongIssuer { .. } => 1,
-            Reason::BadSignature { .. } => 2,
-            _ => 3,
+            Reason::UnknownIssuer { .. } => Detail::UnknownIssuer,
+            Reason::WrongIssuer { .. } => Detail::WrongIssuer,
+            Reason::BadSignature { .. } => Detail::BadSignature,
+            _ => Detail::Specific,
         };
-        Self { rejection, closeness: (stage, signatures, detail) }
+        Self { rejection, closeness: Closeness { stage, good_signatures, detail } }
     }
 }
 
@@ -43,11 +63,12 @@ pub(super) struct Candidate<'a> {
 /// What the issuers tried so far for one certificate have shown.
 struct Attempts {
     closest: Failure,
-    /// A certificate with the key that made its signature.
+    /// An issuer whose key is known to have made the signature.
     signer: Option<Certificate>,
 }
 
 impl Attempts {
+    /// Keeps `failure` if it came closer than all before it. In a tie the first stays.
     fn note(&mut self, failure: Failure) {
         if failure.closeness > self.closest.closeness {
             self.closest = failure;
@@ -62,6 +83,7 @@ pub(super) struct Search<'a> {
     pub(super) time: Time,
     /// CRL signers whose own paths are being checked, outermost first.
     pub(super) crl_signers: Vec<Certificate>,
+    /// Whether any chain of signatures has led to an anchor, which earns the file a refund.
     has_reached_anchor: bool,
     warnings: Vec<Warning>,
 }
@@ -69,6 +91,7 @@ pub(super) struct Search<'a> {
 /// What a path must end at and be valid for.
 #[derive(Clone, Copy)]
 pub(super) struct Goal<'a> {
+    /// The one anchor that will do; `None` for any.
     pub(super) anchor: Option<&'a Certificate>,
     pub(super) demands: &'a Demands,
 }
@@ -91,6 +114,7 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Gives the verdict on `certificate`, and settles its account with the budget.
     pub(super) fn run(
         mut self,
         certificate: &Certificate,
@@ -112,6 +136,12 @@ impl<'a> Search<'a> {
             }
             Err(rejection) => return Err(rejection),
         };
+        self.warn_of_own_key(certificate);
+        Ok(Verified { path, warnings: self.warnings })
+    }
+
+    /// Notes a broken or weak key in the certificate that was asked about.
+    fn warn_of_own_key(&mut self, certificate: &Certificate) {
         match certificate.public_key() {
             Ok(key) if key.algorithm().warning() == Some(Warning::BrokenCipher) => {
                 self.warn(Warning::BrokenCipher);
@@ -119,7 +149,6 @@ impl<'a> Search<'a> {
             Err(Error::WeakAlgorithm(_)) => self.warn(Warning::WeakKey),
             _ => {}
         }
-        Ok(Verified { path, warnings: self.warnings })
     }
 
     /// Pays for work on `certificate`, or rejects it.
@@ -144,6 +173,7 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Adds a warning to the verdict, unless it is there already.
     fn warn(&mut self, warning: Warning) {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
@@ -160,6 +190,7 @@ impl<'a> Search<'a> {
         let mut path = vec![Link::new(certificate)?];
         self.check_trusted(&path[0])?;
         if self.is_anchor(certificate)? && goal.may_end_at(certificate) {
+            // The certificate is an anchor itself, so its path has no other.
             self.has_reached_anchor = true;
             self.check_self_signature(&path)?;
             self.check_each(&path)?;
@@ -170,6 +201,7 @@ impl<'a> Search<'a> {
         Ok(path.into_iter().map(|link| link.certificate).collect())
     }
 
+    /// Whether this very certificate is among the anchors.
     fn is_anchor(&mut self, certificate: &Certificate) -> Result<bool, Rejection> {
         for group in self.verifier.anchors.named(certificate.subject()) {
             let with_key = group.select(Wanted::Key(certificate.key_identity()));
@@ -185,8 +217,14 @@ impl<'a> Search<'a> {
     /// root wants it checked.
     fn check_self_signature(&mut self, path: &[Link]) -> Result<(), Rejection> {
         let Link { certificate, extensions } = &path[0];
-        let key_ids = extensions.authority_key_id.as_deref().zip(certificate.subject_key_id());
-        if !certificate.is_self_issued() || key_ids.is_some_and(|(named, own)| named != own) {
+        if !certificate.is_self_issued() {
+            return Ok(());
+        }
+        // A CA that rolls its key over signs the new one with the old, under one name.
+        if let Some(named) = extensions.authority_key_id.as_deref()
+            && let Some(own) = certificate.subject_key_id()
+            && named != own
+        {
             return Ok(());
         }
         if let Err(Error::WeakAlgorithm(_)) = certificate.signed().algorithm() {
@@ -202,8 +240,11 @@ impl<'a> Search<'a> {
     fn restrictions_on(&mut self, link: &Link) -> Result<Vec<&'a Certificate>, Rejection> {
         let mut found = Vec::new();
         for anchor in self.verifier.restrictions.on_key_of(&link.certificate) {
-            let settings = anchor.trust_settings().map_or(0, |settings| settings.der.len());
-            self.afford(Cost::reading(anchor) + Cost::parsing(settings), &link.certificate)?;
+            let mut cost = Cost::reading(anchor);
+            if let Some(settings) = anchor.trust_settings() {
+                cost += Cost::parsing(settings.der.len());
+            }
+            self.afford(cost, &link.certificate)?;
             if anchor.subject().matches(link.certificate.subject()) {
                 found.push(anchor);
             }
@@ -211,25 +252,28 @@ impl<'a> Search<'a> {
         Ok(found)
     }
 
+    /// Rejects a certificate whose subject and key the trust store marks as rejected.
     fn check_trusted(&mut self, link: &Link) -> Result<(), Rejection> {
-        let rejected = self.restrictions_on(link)?.into_iter().any(Certificate::is_distrusted);
-        if rejected { Err(link.reject(Reason::Distrusted)) } else { Ok(()) }
+        if self.restrictions_on(link)?.into_iter().any(Certificate::is_distrusted) {
+            return Err(link.reject(Reason::Distrusted));
+        }
+        Ok(())
     }
 
     /// The wanted certificates with this subject, anchors first. There are none without budget.
     pub(super) fn candidates(&mut self, subject: &Name, wanted: Wanted<'_>) -> Vec<Candidate<'a>> {
         let Verifier { anchors, untrusted, .. } = self.verifier;
-        let others = untrusted.iter().map(|pool| (pool, false));
         let mut found = Vec::new();
-        for (pool, is_anchor) in [(anchors, true)].into_iter().chain(others) {
+        for (index, pool) in [anchors].into_iter().chain(untrusted).enumerate() {
+            let is_anchor = index == 0;
             for group in pool.named(subject) {
                 let selected = group.select(wanted);
                 if !self.budget.spend(Cost::glances(selected.len())) {
                     return Vec::new();
                 }
-                found.extend(
-                    selected.iter().map(|certificate| Candidate { certificate, is_anchor }),
-                );
+                for certificate in selected {
+                    found.push(Candidate { certificate, is_anchor });
+                }
             }
         }
         found
@@ -241,13 +285,16 @@ impl<'a> Search<'a> {
         let depth = path.len() - 1;
         let top = path[depth].certificate.clone();
         let reject = |reason| Failure::new(Rejection::new(&top, reason), Stage::Building, depth);
-        top.signed().algorithm().map_err(|error| reject(Reason::SignatureAlgorithm(error)))?;
+        if let Err(error) = top.signed().algorithm() {
+            return Err(reject(Reason::SignatureAlgorithm(error)));
+        }
         if path.len() == limits::PATH_LENGTH {
             return Err(reject(Reason::TooMuchWork));
         }
         let closest = reject(Reason::UnknownIssuer { issuer: top.issuer().clone() });
         let mut attempts = Attempts { closest, signer: None };
 
+        // First come the issuers with the key identifier that the certificate names.
         let key_id = path[depth].extensions.authority_key_id.clone();
         if let Some(key_id) = &key_id {
             let likely = self.candidates(top.issuer(), Wanted::KeyId(key_id));
@@ -260,9 +307,13 @@ impl<'a> Search<'a> {
         // to have made the signature, certificates with other keys need not be.
         let is_root = top.is_self_issued() && self.check_signature(path, &top).is_ok();
         let signer = if is_root { Some(&top) } else { attempts.signer.as_ref() };
-        let wanted = signer.map_or(Wanted::All, |signer| Wanted::Key(signer.key_identity()));
+        let wanted = match signer {
+            Some(signer) => Wanted::Key(signer.key_identity()),
+            None => Wanted::All,
+        };
         let mut others = self.candidates(top.issuer(), wanted);
         if key_id.is_some() {
+            // Those with the named identifier have had their turn.
             others.retain(|other| other.certificate.subject_key_id() != key_id.as_deref());
         }
         if self.try_issuers(path, others, goal, &mut attempts) {
@@ -289,14 +340,10 @@ impl<'a> Search<'a> {
             if !self.budget.spend(Cost::attempt() + reading_top + Cost::reading(issuer)) {
                 break;
             }
-            let repeats = |link: &Link| {
-                link.certificate.key_der() == issuer.key_der()
-                    && link.certificate.subject().matches(issuer.subject())
-            };
             let is_passed_over = if candidate.is_anchor {
                 !goal.may_end_at(issuer)
             } else {
-                path.iter().any(repeats)
+                would_loop(path, issuer)
             };
             if is_passed_over {
                 continue;
@@ -323,9 +370,9 @@ impl<'a> Search<'a> {
         goal: Goal<'_>,
     ) -> Result<(), Failure> {
         self.has_reached_anchor |= is_anchor;
-        let signatures = path.len();
+        let good_signatures = path.len();
         let stage = if is_anchor { Stage::AtAnchor } else { Stage::Building };
-        let at_issuer = |rejection| Failure::new(rejection, stage, signatures);
+        let at_issuer = |rejection| Failure::new(rejection, stage, good_signatures);
         let link = Link::new(certificate).map_err(at_issuer)?;
         self.check_trusted(&link).map_err(at_issuer)?;
         link.check_may_issue(is_anchor).map_err(at_issuer)?;
@@ -341,9 +388,12 @@ impl<'a> Search<'a> {
     fn check_signature(&mut self, path: &[Link], issuer: &Certificate) -> Result<(), Rejection> {
         let subject = &path[path.len() - 1];
         let signed = subject.certificate.signed();
-        signed.algorithm().map_err(|error| subject.reject(Reason::SignatureAlgorithm(error)))?;
-        // The certificate that was asked about seldom comes again, and would crowd out those that do.
+        if let Err(error) = signed.algorithm() {
+            return Err(subject.reject(Reason::SignatureAlgorithm(error)));
+        }
         let cost = Cost::signature_by(issuer);
+        // The signature of the certificate that was asked about is not remembered. It seldom comes
+        // again, and would crowd out those that do.
         let is_asked_about = path.len() == 1 && self.crl_signers.is_empty();
         let is_paid = if is_asked_about {
             self.budget.spend_on_own_signature(cost)
@@ -358,25 +408,14 @@ impl<'a> Search<'a> {
         } else {
             self.verifier.check_remembered(signed, issuer)
         };
-        let Err(error) = verdict else { return Ok(()) };
-        self.budget.write_off(cost);
-
-        let name = issuer.subject().clone();
-        if let Some(wanted) = &subject.extensions.authority_key_id
-            && let Some(found) = issuer.subject_key_id()
-            && wanted != found
-        {
-            let reason =
-                Reason::WrongIssuer { issuer: name, wanted: wanted.clone(), found: found.to_vec() };
-            return Err(subject.reject(reason));
+        if let Err(error) = verdict {
+            self.budget.write_off(cost);
+            return Err(explain_failed_signature(subject, issuer, error));
         }
-        Err(match error {
-            Error::BadSignature => subject.reject(Reason::BadSignature { issuer: name }),
-            error => Rejection::new(issuer, Reason::Key(error)),
-        })
+        Ok(())
     }
 
-    /// What must hold of each certificate in itself.
+    /// Checks what must hold of each certificate in itself.
     fn check_each(&mut self, path: &[Link]) -> Result<(), Rejection> {
         // Each path through a certificate reads it again.
         let reading = path.iter().map(|link| Cost::reading(&link.certificate)).sum();
@@ -394,6 +433,7 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
+    /// Checks the depth, the purposes and the host that the caller demands.
     fn check_demands(&mut self, path: &[Link], demands: &Demands) -> Result<(), Rejection> {
         if let Some(allowed) = demands.max_depth
             && let Some(excess) = constraints::counted_cas(path).nth(allowed)
@@ -406,11 +446,7 @@ impl<'a> Search<'a> {
                 purpose.check_issuer(issuer)?;
             }
             for link in path {
-                let mut settings =
-                    self.restrictions_on(link)?.into_iter().filter_map(Certificate::trust_settings);
-                if !settings.all(|settings| settings.allow(purpose.id())) {
-                    return Err(purpose.refusal(link, "the trust store's settings leave that out"));
-                }
+                self.check_trust_settings(link, purpose)?;
             }
         }
         if let Some(host) = &demands.host {
@@ -419,7 +455,19 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// The checks on a path whose signatures hold.
+    /// Rejects a certificate that the trust store does not trust for `purpose`.
+    fn check_trust_settings(&mut self, link: &Link, purpose: &Purpose) -> Result<(), Rejection> {
+        for anchor in self.restrictions_on(link)? {
+            if let Some(settings) = anchor.trust_settings()
+                && !settings.allow(purpose.id())
+            {
+                return Err(purpose.refusal(link, "the trust store's settings leave that out"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes all other checks on a path that ends at an anchor, and whose signatures hold.
     fn validate(&mut self, path: &[Link], goal: Goal<'_>) -> Result<(), Rejection> {
         self.check_each(path)?;
         self.afford(constraints::cost(path), &path[0].certificate)?;
@@ -435,6 +483,30 @@ impl<'a> Search<'a> {
             self.rely_on(&issuer.certificate);
         }
         Ok(())
+    }
+}
+
+/// Whether `path` already has the subject and key of `issuer`.
+fn would_loop(path: &[Link], issuer: &Certificate) -> bool {
+    path.iter().any(|Link { certificate, .. }| {
+        certificate.key_der() == issuer.key_der() && certificate.subject().matches(issuer.subject())
+    })
+}
+
+/// The most telling rejection when the key of `issuer` fails on the signature of `subject`.
+fn explain_failed_signature(subject: &Link, issuer: &Certificate, error: Error) -> Rejection {
+    let name = issuer.subject().clone();
+    if let Some(wanted) = &subject.extensions.authority_key_id
+        && let Some(found) = issuer.subject_key_id()
+        && wanted != found
+    {
+        let reason =
+            Reason::WrongIssuer { issuer: name, wanted: wanted.clone(), found: found.to_vec() };
+        return subject.reject(reason);
+    }
+    match error {
+        Error::BadSignature => subject.reject(Reason::BadSignature { issuer: name }),
+        error => Rejection::new(issuer, Reason::Key(error)),
     }
 }
 

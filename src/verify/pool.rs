@@ -9,8 +9,9 @@ use crate::{Certificate, Name, limits};
 /// Groups of items whose names match.
 pub(super) struct ByName<G> {
     groups: Vec<G>,
+    /// The index of each group, by its name as RFC 4518 prepares it for matching.
     prepared: HashMap<NameKey, usize>,
-    /// What came after [`limits::INDEXED_NAME_BYTES`], and is found by its exact bytes alone.
+    /// The index of each group that came after [`limits::INDEXED_NAME_BYTES`], by its exact name.
     verbatim: HashMap<Name, usize>,
 }
 
@@ -27,6 +28,7 @@ impl<G> ByName<G> {
         let mut spellings = HashMap::new();
         let mut weight = 0usize;
         for (name, item) in items {
+            // A name that is new gets the next group.
             let next = members.len();
             let place = *spellings.entry(name.as_der()).or_insert_with(|| {
                 weight = weight.saturating_add(name.weight());
@@ -46,10 +48,12 @@ impl<G> ByName<G> {
 
     /// The group with this name. There are two if it came both before the limit and after.
     pub(super) fn named<'a>(&'a self, name: &Name) -> impl Iterator<Item = &'a G> + use<'a, G> {
-        let places = self.prepared.get(&name.key()).into_iter().chain(self.verbatim.get(name));
-        places.map(|&place| &self.groups[place])
+        let prepared = self.prepared.get(&name.key());
+        let verbatim = self.verbatim.get(name);
+        [prepared, verbatim].into_iter().flatten().map(|&place| &self.groups[place])
     }
 
+    /// All groups, in the order in which their names first came.
     pub(super) fn groups(&self) -> &[G] {
         &self.groups
     }
@@ -59,8 +63,9 @@ impl<G> ByName<G> {
 #[derive(Clone, Copy)]
 pub(super) enum Wanted<'a> {
     All,
+    /// The certificates with this subjectKeyIdentifier.
     KeyId(&'a [u8]),
-    /// Those with this [identity](Certificate::key_identity).
+    /// The certificates whose key has this [identity](Certificate::key_identity).
     Key([u8; 32]),
 }
 
@@ -76,6 +81,7 @@ impl Namesakes {
         Self { all, by_key_id: OnceLock::new(), by_key: OnceLock::new() }
     }
 
+    /// Groups the certificates by `key_of`, and leaves out those for which it gives nothing.
     fn index<K: Eq + std::hash::Hash>(
         &self,
         key_of: impl Fn(&Certificate) -> Option<K>,
@@ -89,6 +95,7 @@ impl Namesakes {
         index
     }
 
+    /// The wanted certificates, in the order in which they were supplied.
     pub(super) fn select(&self, wanted: Wanted<'_>) -> &[Certificate] {
         let found = match wanted {
             Wanted::All => Some(&self.all),
@@ -111,8 +118,12 @@ pub(super) type Pool = ByName<Namesakes>;
 impl FromIterator<Certificate> for Pool {
     fn from_iter<I: IntoIterator<Item = Certificate>>(certificates: I) -> Self {
         let mut seen = HashSet::new();
-        let distinct: Vec<_> =
-            certificates.into_iter().filter(|one| seen.insert(one.fingerprint())).collect();
+        let mut distinct = Vec::new();
+        for certificate in certificates {
+            if seen.insert(certificate.fingerprint()) {
+                distinct.push(certificate);
+            }
+        }
         Self::new(distinct.iter().map(|one| (one.subject(), one.clone())), Namesakes::new)
     }
 }
@@ -122,13 +133,14 @@ impl FromIterator<Certificate> for Pool {
 pub(super) struct Restrictions(HashMap<[u8; 32], Vec<Certificate>>);
 
 impl Restrictions {
+    /// Adds `anchor` if it has trust settings.
     pub(super) fn note(&mut self, anchor: &Certificate) {
         if anchor.trust_settings().is_some() {
             self.0.entry(anchor.key_identity()).or_default().push(anchor.clone());
         }
     }
 
-    /// Those with the key of `certificate`.
+    /// The restricted anchors that have the key of `certificate`.
     pub(super) fn on_key_of(&self, certificate: &Certificate) -> &[Certificate] {
         // Most stores have no settings, and a large key is slow to hash.
         if self.0.is_empty() {
