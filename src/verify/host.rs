@@ -18,6 +18,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct HostName(Reference);
 
+/// What RFC 9525 calls a reference identifier: the name that the client set out to reach.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum Reference {
     Dns(String),
@@ -25,14 +26,10 @@ enum Reference {
 }
 
 impl HostName {
+    /// Whether an alternative name of a certificate stands for this host.
     fn is_named_by(&self, presented: &GeneralName) -> bool {
         match (&self.0, presented) {
-            (Reference::Dns(host), GeneralName::Dns(pattern)) => match pattern.strip_prefix("*.") {
-                Some(domain) => host.split_once('.').is_some_and(|(_, rest)| {
-                    rest.contains('.') && rest.eq_ignore_ascii_case(domain)
-                }),
-                None => host.eq_ignore_ascii_case(pattern),
-            },
+            (Reference::Dns(host), GeneralName::Dns(pattern)) => matches_pattern(host, pattern),
             (Reference::Ip(IpAddr::V4(address)), GeneralName::Ip(bytes)) => {
                 *bytes == address.octets()
             }
@@ -43,6 +40,7 @@ impl HostName {
         }
     }
 
+    /// Rejects a certificate that has no alternative name for this host.
     pub(super) fn check(&self, link: &Link) -> Result<(), Rejection> {
         let names = &link.extensions.alternative_names;
         if names.iter().any(|name| self.is_named_by(name)) {
@@ -50,6 +48,16 @@ impl HostName {
         }
         Err(link.reject(Reason::Host { wanted: self.clone(), names: list(names) }))
     }
+}
+
+/// Whether `host` is the dNSName `pattern`, which may start with a wildcard.
+fn matches_pattern(host: &str, pattern: &str) -> bool {
+    let Some(domain) = pattern.strip_prefix("*.") else {
+        return host.eq_ignore_ascii_case(pattern);
+    };
+    let Some((_, parent)) = host.split_once('.') else { return false };
+    // The parent needs two labels, or `*.com` would stand for a whole top-level domain.
+    parent.contains('.') && parent.eq_ignore_ascii_case(domain)
 }
 
 impl From<IpAddr> for HostName {
@@ -71,18 +79,21 @@ impl FromStr for HostName {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
+        // A URL has an IPv6 address in brackets.
         let bare = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
         if let Ok(address) = bare.parse::<IpAddr>() {
             return Ok(address.into());
         }
-        let host = syntax::host(text).filter(|host| !syntax::is_numeric(host));
-        host.map(|host| Self(Reference::Dns(host))).ok_or_else(|| {
-            let advice = if text.is_ascii() {
-                "give it with no scheme, port or wildcard"
-            } else {
-                "give its ASCII form, with xn--"
-            };
-            Error::invalid("host", format!("{text:?} is no DNS name or IP address; {advice}"))
-        })
+        if let Some(host) = syntax::host(text)
+            && !syntax::is_numeric(&host)
+        {
+            return Ok(Self(Reference::Dns(host)));
+        }
+        let advice = if text.is_ascii() {
+            "give it with no scheme, port or wildcard"
+        } else {
+            "give its ASCII form, with xn--"
+        };
+        Err(Error::invalid("host", format!("{text:?} is no DNS name or IP address; {advice}")))
     }
 }

@@ -13,6 +13,7 @@ pub(crate) struct Link {
 }
 
 impl Link {
+    /// Reads the extensions of `certificate`, or rejects it as malformed.
     pub(crate) fn new(certificate: &Certificate) -> Result<Self, Rejection> {
         let extensions = certificate
             .read_extensions()
@@ -20,11 +21,12 @@ impl Link {
         Ok(Self { certificate: certificate.clone(), extensions })
     }
 
+    /// A rejection that blames this certificate.
     pub(super) fn reject(&self, reason: Reason) -> Rejection {
         Rejection::new(&self.certificate, reason)
     }
 
-    /// What must hold wherever on a path the certificate stands.
+    /// Checks what must hold wherever on a path the certificate stands.
     pub(crate) fn check(&self, time: Time) -> Result<(), Rejection> {
         let Self { certificate, extensions } = self;
         Rejection::unless_valid_at(certificate, time)?;
@@ -39,8 +41,9 @@ impl Link {
             return Err(self.reject(Reason::UnknownCriticalExtension(id.clone())));
         }
         // A leaf may have a key that we cannot read, unless it claims to be one of our own kinds.
-        let has_table = [ids::MI, ids::UOV_IS].iter().any(|id| certificate.key_algorithm() == id);
-        if has_table && let Err(error) = certificate.public_key() {
+        let is_multivariate =
+            [ids::MI, ids::UOV_IS].iter().any(|id| certificate.key_algorithm() == id);
+        if is_multivariate && let Err(error) = certificate.public_key() {
             return Err(self.reject(Reason::Key(error)));
         }
         if profile::is_anonymous(extensions)
@@ -51,17 +54,17 @@ impl Link {
         Ok(())
     }
 
-    /// What must hold of a certificate that signed another.
+    /// Checks that a certificate which signed another may do so: RFC 5280 §6.1.4 (k) and (n).
     pub(super) fn check_may_issue(&self, is_anchor: bool) -> Result<(), Rejection> {
         // Roots from before extensions existed are still in trust stores.
-        let old_root =
+        let is_old_root =
             is_anchor && self.certificate.version() < 3 && self.certificate.is_self_issued();
-        if self.extensions.is_ca != Some(true) && !old_root {
-            Err(self.reject(Reason::NotCa))
-        } else if !self.extensions.allows(usage::KEY_CERT_SIGN) {
-            Err(self.reject(Reason::KeyUsage))
-        } else {
-            Ok(())
+        if self.extensions.is_ca != Some(true) && !is_old_root {
+            return Err(self.reject(Reason::NotCa));
         }
+        if !self.extensions.allows(usage::KEY_CERT_SIGN) {
+            return Err(self.reject(Reason::KeyUsage));
+        }
+        Ok(())
     }
 }

@@ -10,39 +10,48 @@ use crate::encoding::ids;
 use crate::x509::extensions::usage;
 
 impl Purpose {
+    /// The rejection of `link` as unfit for this purpose.
     pub(super) fn refusal(&self, link: &Link, cause: impl Into<String>) -> Rejection {
         link.reject(Reason::Purpose { wanted: self.clone(), cause: cause.into() })
     }
 
+    /// Checks that the first certificate of a path serves for this purpose.
     pub(super) fn check_leaf(&self, link: &Link) -> Result<(), Rejection> {
         // A certificate that is silent is good for anything, but it is not thereby one of ours.
-        self.check_listed(
-            link,
-            *self.id() == ids::PURPOSE_ANONYMOUS || *self.id() == ids::PURPOSE_RA,
-        )?;
-        if link.extensions.allows(usages_for(self.id())) {
-            Ok(())
-        } else {
-            Err(self.refusal(link, "its key usage does not allow that"))
+        let must_be_listed = *self.id() == ids::PURPOSE_ANONYMOUS || *self.id() == ids::PURPOSE_RA;
+        let is_implied = !must_be_listed && is_for_any_purpose(link);
+        if !self.is_listed_in(link) && !is_implied {
+            return Err(self.unlisted(link));
         }
+        if !link.extensions.allows(usages_for(self.id())) {
+            return Err(self.refusal(link, "its key usage does not allow that"));
+        }
+        Ok(())
     }
 
+    /// Checks that a CA's extended key usage lets it issue for this purpose.
     pub(crate) fn check_issuer(&self, link: &Link) -> Result<(), Rejection> {
-        self.check_listed(link, false)
+        if !self.is_listed_in(link) && !is_for_any_purpose(link) {
+            return Err(self.unlisted(link));
+        }
+        Ok(())
     }
 
-    fn check_listed(&self, link: &Link, by_name: bool) -> Result<(), Rejection> {
-        let held = &link.extensions.purposes;
-        let is_open =
-            !link.extensions.has_purposes || held.iter().any(|id| *id == ANY_EXTENDED_KEY_USAGE);
-        if held.contains(self.id()) || is_open && !by_name {
-            return Ok(());
-        }
-        Err(self.refusal(
-            link,
-            format!("its extended key usage is {}", list(held.iter().map(Oid::name))),
-        ))
+    fn is_listed_in(&self, link: &Link) -> bool {
+        link.extensions.purposes.contains(self.id())
     }
+
+    /// The rejection of `link` for an extended key usage that lacks this purpose.
+    fn unlisted(&self, link: &Link) -> Rejection {
+        let held = list(link.extensions.purposes.iter().map(Oid::name));
+        self.refusal(link, format!("its extended key usage is {held}"))
+    }
+}
+
+/// Whether a certificate has no extended key usage, or one with anyExtendedKeyUsage.
+fn is_for_any_purpose(link: &Link) -> bool {
+    let extensions = &link.extensions;
+    !extensions.has_purposes || extensions.purposes.iter().any(|id| *id == ANY_EXTENDED_KEY_USAGE)
 }
 
 /// The bits of keyUsage of which a certificate for `purpose` needs one.
@@ -58,6 +67,7 @@ pub(super) fn usages_for(purpose: &Oid) -> u16 {
         Some(id::ID_KP_TIME_STAMPING | id::ID_KP_OCSP_SIGNING) => {
             DIGITAL_SIGNATURE | NON_REPUDIATION
         }
+        // No rule ties other purposes to a key usage, so any bit will do.
         _ => u16::MAX,
     }
 }
