@@ -1,4 +1,7 @@
 //! The CRL of a series that holds now, and the delta that updates it: RFC 5280 §5.2.4 and §6.3.3.
+//!
+//! A [`Series`](super::index::Series) has complete CRLs, called *bases* here, and delta CRLs, which
+//! list only what has changed since a base.
 
 use std::collections::HashMap;
 
@@ -18,33 +21,51 @@ const MOST_FAILURES_OF_A_KEY: usize = 4;
 
 /// What the latest CRL of a series says about a certificate.
 pub(super) struct Statement<'a> {
-    /// The delta if there is one, and else the complete CRL.
+    /// The delta CRL if there is one, and else the complete CRL.
     pub(super) crl: &'a Crl,
     pub(super) signer: Certificate,
+    /// The entry for the certificate, from the delta or else from its base.
     pub(super) entry: Option<Revocation>,
 }
 
 /// Why a series says nothing.
 pub(super) enum Silence {
-    /// It has only deltas.
+    /// The series has only deltas.
     NoCompleteCrl,
-    /// The cause, in words.
+    /// None of its complete CRLs can be relied on, for this cause in words.
     Unusable(String),
 }
 
+/// Whose CRLs count.
+#[derive(Clone, Copy)]
+pub(super) enum Signers<'a> {
+    /// Any certificate that may sign CRLs for the path.
+    Any,
+    /// The key of this certificate alone.
+    Only(&'a Certificate),
+}
+
+/// Whether `crl` had been issued by `time`, and has no critical extension that we do not know.
+fn is_usable(crl: &Crl, time: Time) -> bool {
+    crl.body().unknown_critical.is_none() && crl.this_update() <= time
+}
+
+/// Whether `crl` is [usable](is_usable) at `time`, and has not expired.
 pub(super) fn is_current(crl: &Crl, time: Time) -> bool {
-    crl.body().unknown_critical.is_none() && crl.this_update() <= time && !has_expired(crl, time)
+    is_usable(crl, time) && !has_expired(crl, time)
 }
 
 /// Why a CRL is not [current](is_current), as the rest of a sentence about it.
 fn why_not_current(crl: &Crl, time: Time) -> String {
-    match (&crl.body().unknown_critical, crl.next_update()) {
-        (Some(id), _) => format!("has the unknown critical extension {}", id.name()),
-        (None, Some(due)) if crl.this_update() <= time => {
-            format!("expired at {due}, and the time is {time}")
-        }
-        _ => format!("is later than the time, {time}"),
+    if let Some(id) = &crl.body().unknown_critical {
+        return format!("has the unknown critical extension {}", id.name());
     }
+    if let Some(due) = crl.next_update()
+        && crl.this_update() <= time
+    {
+        return format!("expired at {due}, and the time is {time}");
+    }
+    format!("is later than the time, {time}")
 }
 
 /// The current deltas of a series, the highest number first.
@@ -63,24 +84,26 @@ impl<'a> Deltas<'a> {
         Self { all, lowest_base }
     }
 
-    /// Those that are later than `base`, unless all of them build on a later one.
+    /// The deltas that are later than `base`. There are none if all need a later base.
     fn after(&self, base: &Crl) -> &[&'a Crl] {
         let number = base.body().number.as_ref();
         if number < self.lowest_base {
             return &[];
         }
-        &self.all[..self.all.partition_point(|delta| delta.body().number.as_ref() > number)]
+        let later = self.all.partition_point(|delta| delta.body().number.as_ref() > number);
+        &self.all[..later]
     }
 }
 
 impl Search<'_> {
     /// Reads the latest CRL of a series that can be relied on for the first certificate of `path`.
-    /// With `only_by`, CRLs that another key signed are passed over.
+    ///
+    /// The outer error ends the check of the certificate; the inner one is about this series only.
     pub(super) fn latest_statement<'l>(
         &mut self,
         cover: Cover<'l>,
         path: &[Link],
-        only_by: Option<&Certificate>,
+        signers: Signers<'_>,
     ) -> Result<Result<Statement<'l>, Silence>, Rejection> {
         let link = &path[0];
         let time = self.time;
@@ -88,38 +111,47 @@ impl Search<'_> {
         let unusable = |crl: &Crl, why: &str| format!("the CRL of {} {why}", crl.this_update());
         let mut bases = cover.series.crls.iter().filter(|crl| !crl.is_delta()).peekable();
         let Some(&latest) = bases.peek() else { return Ok(Err(Silence::NoCompleteCrl)) };
+        // Why the first CRL that was tried has failed.
         let mut cause = None;
-        let mut failures = HashMap::<&[u8], usize>::new();
+        let mut failures_by_key_id = HashMap::<&[u8], usize>::new();
         for base in bases {
-            // An outdated CRL is passed over for free, unless a current delta may renew it.
-            let is_usable = base.body().unknown_critical.is_none() && base.this_update() <= time;
-            if !is_usable || has_expired(base, time) && deltas.after(base).is_empty() {
+            if !is_usable(base, time) {
                 continue;
             }
-            let own_key_id = path[1].certificate.subject_key_id();
-            let other_key_id = base.body().key_id.as_deref().filter(|id| Some(*id) != own_key_id);
-            if other_key_id.is_some_and(|id| failures.get(id) == Some(&MOST_FAILURES_OF_A_KEY)) {
+            // An outdated CRL is passed over for free, unless a current delta may renew it.
+            if has_expired(base, time) && deltas.after(base).is_empty() {
+                continue;
+            }
+            let issuer_key_id = path[1].certificate.subject_key_id();
+            let other_key_id =
+                base.body().key_id.as_deref().filter(|id| Some(*id) != issuer_key_id);
+            if let Some(key_id) = other_key_id
+                && failures_by_key_id.get(key_id) == Some(&MOST_FAILURES_OF_A_KEY)
+            {
                 continue;
             }
             self.afford(Cost::attempt(), &link.certificate)?;
-            let signer = match only_by {
-                Some(signer) if self.is_signed_by(base, signer) => Ok(signer.clone()),
-                Some(_) => Err("is signed by another key".into()),
-                None => self.find_signer(base, path, cover.points),
+            let signer = match signers {
+                Signers::Any => self.find_signer(base, path, cover.points),
+                Signers::Only(signer) if self.is_signed_by(base, signer) => Ok(signer.clone()),
+                Signers::Only(_) => Err("is signed by another key".into()),
             };
             let why = match signer {
                 Ok(signer) => {
                     let delta = self.latest_delta(base, &deltas, &signer);
                     if delta.is_some() || !has_expired(base, time) {
-                        return self.read(base, delta, signer, cover, link).map(Ok);
+                        let statement = self.read(base, delta, signer, cover, link)?;
+                        return Ok(Ok(statement));
                     }
                     why_not_current(base, time)
                 }
                 Err(why) => why,
             };
-            cause.get_or_insert_with(|| unusable(base, &why));
+            if cause.is_none() {
+                cause = Some(unusable(base, &why));
+            }
             if let Some(key_id) = other_key_id {
-                *failures.entry(key_id).or_default() += 1;
+                *failures_by_key_id.entry(key_id).or_default() += 1;
             }
         }
         let cause = cause.unwrap_or_else(|| unusable(latest, &why_not_current(latest, time)));
@@ -154,16 +186,10 @@ impl Search<'_> {
         link: &Link,
     ) -> Result<Statement<'l>, Rejection> {
         let mut entry = None;
+        // The delta goes first, as its entry overrules that of the base.
         for crl in delta.into_iter().chain([base]) {
             if self.verifier.is_strict {
-                let task = Task::Conformance { crl: crl.fingerprint() };
-                if !self.budget.spend_once(task, Cost::conformance(crl)) {
-                    return Err(link.reject(Reason::TooMuchWork));
-                }
-                let reject = |breach: strict::Breach| breach.reject_crl_of(link);
-                self.verifier.check_conformance(crl).map_err(reject)?;
-                strict::check_crl_use(crl, &signer, &link.certificate, cover.points.named_by)
-                    .map_err(reject)?;
+                self.check_strictly(crl, &signer, cover, link)?;
             }
             if entry.is_none() {
                 entry = self.entry_in(crl, &link.certificate)?;
@@ -173,7 +199,25 @@ impl Search<'_> {
         Ok(Statement { crl: delta.unwrap_or(base), signer, entry })
     }
 
-    /// The entry for `certificate`. Only the names of other issuers in an indirect CRL cost anything.
+    /// Holds a CRL to the strict rules, in itself and as the source of the status of `link`.
+    fn check_strictly(
+        &mut self,
+        crl: &Crl,
+        signer: &Certificate,
+        cover: Cover<'_>,
+        link: &Link,
+    ) -> Result<(), Rejection> {
+        let task = Task::Conformance { crl: crl.fingerprint() };
+        if !self.budget.spend_once(task, Cost::conformance(crl)) {
+            return Err(link.reject(Reason::TooMuchWork));
+        }
+        let reject = |breach: strict::Breach| breach.reject_crl_of(link);
+        self.verifier.check_conformance(crl).map_err(reject)?;
+        strict::check_crl_use(crl, signer, &link.certificate, cover.points.named_by).map_err(reject)
+    }
+
+    /// The entry for `certificate` in `crl`. Only the names of other issuers in an indirect CRL
+    /// cost anything.
     pub(super) fn entry_in(
         &mut self,
         crl: &Crl,

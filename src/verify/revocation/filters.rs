@@ -17,14 +17,15 @@ use crate::x509::name::NameKey;
 use crate::x509::profile;
 use crate::{Certificate, Filter, Revocation, RevocationReason};
 
-/// Of the filters that are later than the one that decides and have ended, so many are still asked.
+/// How many expired filters are still asked, of those that are later than the deciding one.
 const MOST_ENDED_ASKED: usize = 2;
 
-/// All of a verifier's filters. They are sorted when first needed, so adding one at a time is cheap.
+/// All of a verifier's filters. They are sorted when first needed, so adding one at a time is
+/// cheap.
 #[derive(Default)]
 pub(super) struct FilterSet {
     filters: Vec<Filter>,
-    /// The highest number comes first.
+    /// The filters of each issuer, the highest number first.
     by_issuer: OnceLock<ByName<Vec<Filter>>>,
 }
 
@@ -40,19 +41,23 @@ impl FilterSet {
         self.by_issuer = OnceLock::new();
     }
 
-    /// Those with the name of the certificate's issuer, the highest number first.
+    /// The filters with the name of the certificate's issuer, the highest number first.
     fn about(&self, certificate: &Certificate) -> &[Filter] {
         if self.filters.is_empty() {
             return &[];
         }
         let by_issuer = self.by_issuer.get_or_init(|| {
-            // The latest go first, so that no number of older ones keeps their names out of the index.
+            // The latest go first, so that no number of older ones keeps their names out of the
+            // index.
             let mut sorted: Vec<_> = self.filters.iter().collect();
             sorted.sort_by_key(|filter| Reverse(filter.number()));
             let named = sorted.into_iter().map(|filter| (filter.issuer(), filter.clone()));
             ByName::new(named, |filters| filters)
         });
-        by_issuer.named(certificate.issuer()).next().map_or(&[], Vec::as_slice)
+        match by_issuer.named(certificate.issuer()).next() {
+            Some(filters) => filters,
+            None => &[],
+        }
     }
 }
 
@@ -67,6 +72,7 @@ fn point_keys(link: &Link) -> Vec<NameKey> {
     keys
 }
 
+/// The rejection of a certificate that `filter` refuses.
 fn reject(link: &Link, filter: &Filter) -> Rejection {
     let serial = link.certificate.serial().clone();
     link.reject(Reason::Revoked {
@@ -98,7 +104,7 @@ impl Search<'_> {
         let points = point_keys(link);
         let mut ended = Vec::new();
         let mut deciding: Option<&Filter> = None;
-        let mut forged = None;
+        let mut first_forged = None;
         for filter in filters {
             // Only a restore can give two filters one number. Then either may refuse.
             if deciding.is_some_and(|deciding| filter.number() < deciding.number()) {
@@ -112,7 +118,9 @@ impl Search<'_> {
                     ended.push(filter);
                 }
             } else if !self.is_by_issuer(filter, path)? {
-                forged = forged.or(Some(filter));
+                if first_forged.is_none() {
+                    first_forged = Some(filter);
+                }
             } else if filter.refuses(link.certificate.serial()) {
                 return Err(reject(link, filter));
             } else {
@@ -120,13 +128,14 @@ impl Search<'_> {
             }
         }
         if deciding.is_none() {
-            let closest = forged.or(ended.first().copied()).unwrap_or(latest);
+            let closest = first_forged.or(ended.first().copied()).unwrap_or(latest);
             return unknown(self.why_silent(closest, path, &points));
         }
         // A filter with a long lifetime must not bring back what a later, shorter one revoked.
         for filter in ended {
             if filter.refuses(link.certificate.serial()) && self.is_by_issuer(filter, path)? {
-                let (number, end) = (filter.number(), filter.next_update());
+                let number = filter.number();
+                let end = filter.next_update();
                 return unknown(format!("filter {number} refused it until it expired at {end}"));
             }
         }
@@ -139,13 +148,14 @@ impl Search<'_> {
         let signed = filter.fingerprint();
         let task = Task::Signature { signed, signer: issuer.fingerprint() };
         let cost = Cost::signature_by(issuer) + Cost::hashing(filter.as_der());
-        if !(self.budget.spend(Cost::glances(1)) && self.budget.spend_once(task, cost)) {
+        self.afford(Cost::glances(1), &path[0].certificate)?;
+        if !self.budget.spend_once(task, cost) {
             return Err(path[0].reject(Reason::TooMuchWork));
         }
         Ok(self.verifier.remembered(signed, issuer, |key| filter.check_signature(key)).is_ok())
     }
 
-    /// Why a filter that gave no status did not.
+    /// Why `filter` gave no status for the first certificate of `path`, in words.
     fn why_silent(&self, filter: &Filter, path: &[Link], points: &[NameKey]) -> String {
         let time = self.time;
         let why = if !names_issuing_key(filter, path) {
@@ -168,6 +178,8 @@ fn is_for(filter: &Filter, path: &[Link], points: &[NameKey]) -> bool {
     names_issuing_key(filter, path) && filter.covers(points)
 }
 
+/// Whether `filter` has the identifier of the key that issued the first certificate of `path`.
+///
 /// A renewed CA may have a new identifier for its key, which its earlier certificates lack.
 fn names_issuing_key(filter: &Filter, path: &[Link]) -> bool {
     let named = Some(filter.key_id());

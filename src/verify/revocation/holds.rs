@@ -1,10 +1,13 @@
-//! Whether a hold stands. Only a later CRL from the key that placed it lifts it, until that key's
-//! CRLs have all expired; then any later one does.
-//! The key that issued the certificate also lifts a hold in a CRL that names no key.
+//! Whether a hold stands.
+//!
+//! A *hold* is a revocation for the reason certificateHold, which a later CRL can lift by leaving
+//! it out. Only a later CRL from the key that placed it does so, until that key's CRLs have all
+//! expired; then any later one does. The key that issued the certificate also lifts a hold in a CRL
+//! that names no key.
 
 use std::collections::HashSet;
 
-use super::current::{Statement, is_current};
+use super::current::{Signers, Statement, is_current};
 use super::index::has_expired;
 use super::points::Cover;
 use super::{Findings, Listing};
@@ -15,10 +18,10 @@ use crate::verify::path::Search;
 use crate::verify::pool::Wanted;
 use crate::{Certificate, Crl, RevocationReason};
 
-/// The bit of certificateHold in ReasonFlags.
+/// The bit of certificateHold in ReasonFlags, RFC 5280 §4.2.1.13.
 const HOLD: u16 = 1 << 6;
 
-/// Numbers order only the CRLs of one scope.
+/// Whether `crl` came after `other`. Numbers break a tie in time, but only within one scope.
 fn is_later(crl: &Crl, other: &Crl) -> bool {
     if crl.this_update() != other.this_update() {
         return crl.this_update() > other.this_update();
@@ -26,36 +29,42 @@ fn is_later(crl: &Crl, other: &Crl) -> bool {
     crl.body().scope.der == other.body().scope.der && crl.body().number > other.body().number
 }
 
-/// Whether the CRL would list a hold, and does not.
+/// Whether the CRL of `statement` would list a hold on the certificate, and does not.
 fn is_clear(cover: Cover<'_>, statement: &Statement<'_>) -> bool {
-    let entry = statement.entry.as_ref();
-    cover.reasons & HOLD != 0
-        && entry.is_none_or(|entry| entry.reason == RevocationReason::RemoveFromCrl)
+    if cover.reasons & HOLD == 0 {
+        return false;
+    }
+    match &statement.entry {
+        Some(entry) => entry.reason == RevocationReason::RemoveFromCrl,
+        None => true,
+    }
 }
 
 /// A current CRL that lists no hold.
 struct Release<'a> {
     crl: &'a Crl,
     signer: Certificate,
-    /// Whether a certificate has its signer's name and another key.
+    /// Whether some certificate has the signer's name and another key.
     has_rival: bool,
-    /// Whether such a certificate has its signer's key identifier too.
+    /// Whether a certificate with the signer's name and another key has its key identifier too.
     shares_key_id: bool,
-    /// Whether its signer's key issued the certificate.
+    /// Whether the signer's key issued the certificate whose status is wanted.
     is_by_issuing_key: bool,
 }
 
 impl Release<'_> {
-    /// Whether `crl` can be put down to the same signer. This spares a check of the signature on
-    /// each outdated CRL that has a hold.
+    /// Whether `crl` can be put down to the signer of this release. That spares a check of the
+    /// signature on each outdated CRL that has a hold.
     fn is_by_signer_of(&self, crl: &Crl) -> bool {
         if !self.crl.issuer().matches(crl.issuer()) {
             return false;
         }
+        if !self.has_rival {
+            return true;
+        }
         match crl.body().key_id.as_deref() {
-            _ if !self.has_rival => true,
+            Some(named) => Some(named) == self.signer.subject_key_id() && !self.shares_key_id,
             None => self.is_by_issuing_key,
-            named => named == self.signer.subject_key_id() && !self.shares_key_id,
         }
     }
 }
@@ -72,6 +81,7 @@ impl Search<'_> {
         }
         let time = self.time;
         let mut releases = Vec::new();
+        // The keys that still have a current CRL.
         let mut active_key_ids = HashSet::new();
         for (cover, statement) in &findings.statements {
             if is_clear(*cover, statement) {
@@ -93,6 +103,7 @@ impl Search<'_> {
             if releases.iter().any(lifts) {
                 continue;
             }
+            // Only now is a signature worth checking: no known release lifts this hold.
             self.afford(Cost::attempt() + Cost::glances(releases.len()), &path[0].certificate)?;
             let Ok(signer) = self.find_signer(hold.crl, path, hold.cover.points) else { continue };
             match self.release_by(&signer, hold.crl, findings, path)? {
@@ -113,7 +124,7 @@ impl Search<'_> {
     ) -> Result<Option<Release<'l>>, Rejection> {
         for &(cover, _) in &findings.statements {
             if cover.points.crl_issuer.matches(held_in.issuer())
-                && let Ok(statement) = self.latest_statement(cover, path, Some(signer))?
+                && let Ok(statement) = self.latest_statement(cover, path, Signers::Only(signer))?
                 && is_clear(cover, &statement)
                 && is_later(statement.crl, held_in)
             {
@@ -123,6 +134,7 @@ impl Search<'_> {
         Ok(None)
     }
 
+    /// Makes a release of a clear statement, by looking for other keys with its signer's name.
     fn release<'l>(
         &mut self,
         statement: &Statement<'l>,
@@ -138,9 +150,12 @@ impl Search<'_> {
             is_by_issuing_key: signer.key_der() == path[1].certificate.key_der(),
         };
         let candidates = self.candidates(crl.issuer(), Wanted::All);
+        let mut namesakes: Vec<_> = candidates.iter().map(|one| one.certificate).collect();
         // The certificate itself may be its CRL's issuer, and need be in no pool.
-        let itself = Some(&link.certificate).filter(|own| own.subject().matches(crl.issuer()));
-        for namesake in candidates.iter().map(|one| one.certificate).chain(itself) {
+        if link.certificate.subject().matches(crl.issuer()) {
+            namesakes.push(&link.certificate);
+        }
+        for namesake in namesakes {
             self.afford(Cost::reading(namesake), &link.certificate)?;
             if namesake.key_der() != signer.key_der() {
                 release.has_rival = true;

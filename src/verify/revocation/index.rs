@@ -18,6 +18,7 @@ fn expiry(crl: &Crl) -> i64 {
     crl.next_update().map_or(i64::MAX, |time| time.unix())
 }
 
+/// Whether `time` is after the nextUpdate of `crl`.
 pub(super) fn has_expired(crl: &Crl, time: Time) -> bool {
     expiry(crl) < time.unix()
 }
@@ -45,6 +46,7 @@ impl CrlSet {
         self.crls.is_empty()
     }
 
+    /// The CRLs by issuer. The first call after a change builds the index.
     pub(super) fn by_issuer(&self) -> &ByName<IssuerCrls> {
         self.by_issuer.get_or_init(|| {
             let mut room = limits::INDEXED_NAME_BYTES;
@@ -64,6 +66,7 @@ pub(super) struct Series {
 
 impl Series {
     fn new(mut crls: Vec<Crl>) -> Self {
+        // The number orders CRLs of the same second.
         crls.sort_by(|a, b| {
             (b.this_update(), &b.body().number).cmp(&(a.this_update(), &a.body().number))
         });
@@ -79,29 +82,42 @@ impl Series {
         &self.latest().body().scope
     }
 
-    /// The keys of the names in its scope.
+    /// The names in the series' scope, prepared for matching.
     pub(super) fn keys(&self) -> impl Iterator<Item = NameKey> {
         self.scope().name().into_iter().flat_map(|name| name.keys(self.latest().issuer()))
     }
 }
 
-/// A CRL by the number of its series, and its number in that.
-type Place = (u32, u32);
+/// Where a CRL is among its issuer's. The fields are small, as each indexed entry has a copy.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    series: u32,
+    within: u32,
+}
+
+/// A CRL that may have an entry for some serial.
+pub(super) struct Lead<'a> {
+    /// The number of its series.
+    pub(super) series: usize,
+    pub(super) crl: &'a Crl,
+}
 
 /// The CRLs of one issuer.
 pub(super) struct IssuerCrls {
-    /// The last to expire comes first, and so it does in each list of their numbers.
+    /// The last to expire comes first, here and in each list of series. A series' *number* is its
+    /// index here.
     pub(super) series: Vec<Series>,
     /// The series whose scope has a name, by each of its names.
     by_name: HashMap<NameKey, Vec<usize>>,
     /// The series whose scope has no name, or came after [`limits::INDEXED_NAME_BYTES`].
     unindexed: Vec<usize>,
     by_serial: OnceLock<SerialIndex>,
-    count: usize,
+    crl_count: usize,
 }
 
 impl IssuerCrls {
-    /// `room` is the weight of names that may still be indexed.
+    /// Sorts one issuer's CRLs into series, and indexes the names of their scopes. `room` is the
+    /// weight of names that may still be indexed, and is reduced by theirs.
     fn new(mut crls: Vec<&Crl>, room: &mut usize) -> Self {
         crls.sort_by_key(|crl| &crl.body().scope.der);
         let scopes = crls.chunk_by(|a, b| a.body().scope.der == b.body().scope.der);
@@ -121,12 +137,15 @@ impl IssuerCrls {
                 _ => unindexed.push(number),
             }
         }
-        Self { series, by_name, unindexed, by_serial: OnceLock::new(), count: crls.len() }
+        Self { series, by_name, unindexed, by_serial: OnceLock::new(), crl_count: crls.len() }
     }
 
     /// The numbers of the series in force whose scope has the name `key`.
     pub(super) fn with_name(&self, key: &NameKey, time: Time) -> &[usize] {
-        self.by_name.get(key).map_or(&[], |numbers| self.in_force(numbers, time))
+        match self.by_name.get(key) {
+            Some(numbers) => self.in_force(numbers, time),
+            None => &[],
+        }
     }
 
     /// The numbers of the series in force that [`with_name`](Self::with_name) never gives.
@@ -134,36 +153,41 @@ impl IssuerCrls {
         self.in_force(&self.unindexed, time)
     }
 
-    /// Those that have not expired; or else the last that did, to say why there is no status.
+    /// The series among `numbers` that have not expired; or else the last that did, to say why
+    /// there is no status.
     fn in_force<'a>(&self, numbers: &'a [usize], time: Time) -> &'a [usize] {
         let count = numbers.partition_point(|&number| self.series[number].expiry >= time.unix());
         numbers.get(..count.max(1)).unwrap_or_default()
     }
 
+    /// Every CRL with its place, series by series.
     fn places(&self) -> impl Iterator<Item = (Place, &Crl)> {
-        (0..).zip(&self.series).flat_map(|(number, series)| {
-            (0..).zip(&series.crls).map(move |(within, crl)| ((number, within), crl))
+        (0..).zip(&self.series).flat_map(|(series, Series { crls, .. })| {
+            (0..).zip(crls).map(move |(within, crl)| (Place { series, within }, crl))
         })
     }
 
-    /// The CRLs of any age that may list `serial`, series by series, each with its series' number.
-    pub(super) fn may_list(&self, serial: &Serial) -> Vec<(usize, &Crl)> {
-        let places: Vec<Place> = if self.count <= FEW_CRLS {
-            self.places().map(|(place, _)| place).collect()
-        } else {
-            self.by_serial.get_or_init(|| SerialIndex::new(self)).find(serial).collect()
-        };
-        let at = |(number, within): Place| {
-            (number as usize, &self.series[number as usize].crls[within as usize])
-        };
-        places.into_iter().map(at).collect()
+    /// The CRLs of any age that may list `serial`, series by series.
+    pub(super) fn may_list(&self, serial: &Serial) -> Vec<Lead<'_>> {
+        if self.crl_count <= FEW_CRLS {
+            return self.places().map(|(place, _)| self.lead_at(place)).collect();
+        }
+        let index = self.by_serial.get_or_init(|| SerialIndex::new(self));
+        index.find(serial).map(|place| self.lead_at(place)).collect()
+    }
+
+    fn lead_at(&self, place: Place) -> Lead<'_> {
+        let series = place.series as usize;
+        Lead { series, crl: &self.series[series].crls[place.within as usize] }
     }
 }
 
-/// Which CRLs have an entry for a serial. A short hash stands for it, so there may be a few too many.
+/// Which CRLs have an entry for a serial. A short hash stands for it, so there may be a few too
+/// many.
 struct SerialIndex {
+    /// Keyed at random, so that nobody can choose serials that collide.
     hasher: RandomState,
-    /// Sorted.
+    /// The hash of each entry's serial with the place of its CRL, sorted.
     entries: Vec<(u32, Place)>,
 }
 
@@ -181,10 +205,12 @@ impl SerialIndex {
         index
     }
 
+    /// Half of a 64-bit hash, which keeps the index small.
     fn hash(&self, serial: &[u8]) -> u32 {
-        (self.hasher.hash_one(serial) >> 32) as u32
+        (self.hasher.hash_one(serial) >> u32::BITS) as u32
     }
 
+    /// The places of the CRLs that have a serial with the same hash, in order.
     fn find(&self, serial: &Serial) -> impl Iterator<Item = Place> {
         let wanted = self.hash(serial.as_bytes());
         let first = self.entries.partition_point(|(hash, _)| *hash < wanted);

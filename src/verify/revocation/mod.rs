@@ -4,6 +4,9 @@
 //! certificate, and a CRL of any age can revoke it. So an outdated CRL costs nothing unless it
 //! lists the certificate.
 //!
+//! A CRL's *scope* is its issuingDistributionPoint: the certificates and reasons that it speaks of.
+//! The CRLs of one issuer and one scope are a *series*.
+//!
 //! A filter can vouch for an anonymous certificate too. Neither kind overrules the other's refusal.
 
 mod current;
@@ -19,11 +22,12 @@ use super::budget::Cost;
 use super::link::Link;
 use super::path::Search;
 use super::{Reason, Rejection};
-use crate::{Crl, Filter, Revocation, RevocationReason};
-use current::{Silence, Statement};
+use crate::{Crl, Filter, Revocation, RevocationReason, Time};
+use current::{Signers, Silence, Statement};
 use filters::FilterSet;
-use index::{CrlSet, IssuerCrls};
-use points::{ALL_REASONS, Cover, Points};
+use index::{CrlSet, IssuerCrls, Lead};
+pub(super) use points::ALL_REASONS;
+use points::{Cover, Points};
 
 /// All that a verifier has to tell a status by. Clones share it until one of them changes.
 #[derive(Clone, Default)]
@@ -52,12 +56,14 @@ impl Sources {
     }
 }
 
+/// The cause of an unknown status when there is nothing more exact to say.
 const NO_CRL: &str = "no complete CRL from its issuer was supplied";
 
 /// What one kind of source says about a certificate that it does not revoke.
 enum Status {
+    /// The source vouches for the certificate.
     Good,
-    /// With the cause, in words.
+    /// The source gives no status, for this cause in words.
     Unknown(String),
 }
 
@@ -81,16 +87,19 @@ impl Listing<'_> {
 /// What the CRLs say about one certificate.
 #[derive(Default)]
 struct Findings<'a> {
-    /// From the latest CRL of each series that covers it.
+    /// What the latest CRL of each series that covers the certificate says.
     statements: Vec<(Cover<'a>, Statement<'a>)>,
     /// Why a CRL did not count.
     cause: Option<String>,
+    /// The revocations that nothing can lift.
     finals: Vec<Listing<'a>>,
+    /// The revocations that a later CRL can lift.
     holds: Vec<Listing<'a>>,
 }
 
 impl Search<'_> {
-    /// `path` runs from the certificate whose status is wanted to the anchor.
+    /// Rejects the first certificate of `path`, unless a source vouches for it and none revokes it.
+    /// `path` ends with the anchor.
     pub(super) fn check_status(
         &mut self,
         path: &[Link],
@@ -115,7 +124,8 @@ impl Search<'_> {
         Err(path[0].reject(Reason::NoStatus { issuer, cause }))
     }
 
-    /// A revocation is an error, as no other source can overrule it.
+    /// The status of the first certificate of `path` by the CRLs. A revocation is an error, as no
+    /// other source can overrule it.
     fn status_by_crls(&mut self, path: &[Link], all: &CrlSet) -> Result<Status, Rejection> {
         let link = &path[0];
         let all_points = self.points_of(link)?;
@@ -126,6 +136,7 @@ impl Search<'_> {
                 self.gather_listings(crls, points, link, &mut findings)?;
             }
         }
+        // Anyone can write a CRL, so an entry counts only once its signer is found.
         for listing in &findings.finals {
             self.afford(Cost::attempt(), &link.certificate)?;
             if self.find_signer(listing.crl, path, listing.cover.points).is_ok() {
@@ -135,13 +146,7 @@ impl Search<'_> {
         if let Some(hold) = self.standing_hold(&findings, path)? {
             return Err(hold.reject(link));
         }
-        let covered = findings.statements.iter().fold(0, |all, (cover, _)| all | cover.reasons);
-        Ok(match (covered, findings.cause) {
-            (ALL_REASONS, _) => Status::Good,
-            (0, Some(cause)) => Status::Unknown(cause),
-            (0, None) => Status::Unknown(NO_CRL.into()),
-            _ => Status::Unknown("the CRLs cover only some reasons for revocation".into()),
-        })
+        Ok(findings.into_status())
     }
 
     /// Reads the latest CRL of each of one issuer's series that cover the certificate.
@@ -158,7 +163,7 @@ impl Search<'_> {
             findings.cause = Some(format!("the CRL of {date} has a scope that does not cover it"));
         }
         for cover in covers {
-            let statement = match self.latest_statement(cover, path, None)? {
+            let statement = match self.latest_statement(cover, path, Signers::Any)? {
                 Ok(statement) => statement,
                 Err(Silence::Unusable(cause)) => {
                     findings.cause = Some(cause);
@@ -183,24 +188,20 @@ impl Search<'_> {
         link: &Link,
         findings: &mut Findings<'l>,
     ) -> Result<(), Rejection> {
-        let found = crls.may_list(link.certificate.serial());
-        for of_one_series in found.chunk_by(|a, b| a.0 == b.0) {
+        let leads = crls.may_list(link.certificate.serial());
+        for of_one_series in leads.chunk_by(|a, b| a.series == b.series) {
             let mut entries = Vec::new();
-            for &(_, crl) in of_one_series {
+            for &Lead { crl, .. } in of_one_series {
                 if let Some(entry) = self.entry_in(crl, &link.certificate)?
-                    && crl.body().unknown_critical.is_none()
+                    && counts_at(self.time, crl, &entry)
                 {
-                    // A CRL from after the time still tells of a final revocation before it.
-                    let was_revoked = entry.reason.is_final() && entry.time <= self.time;
-                    if crl.this_update() <= self.time || was_revoked {
-                        entries.push((crl, entry));
-                    }
+                    entries.push((crl, entry));
                 }
             }
             if entries.is_empty() {
                 continue;
             }
-            let series = &crls.series[of_one_series[0].0];
+            let series = &crls.series[of_one_series[0].series];
             let Some(cover) = self.cover(series, points, link)? else { continue };
             for (crl, entry) in entries {
                 findings.note(Listing { crl, cover, entry });
@@ -210,12 +211,37 @@ impl Search<'_> {
     }
 }
 
+/// Whether an entry of `crl` has a bearing on the status at `time`.
+fn counts_at(time: Time, crl: &Crl, entry: &Revocation) -> bool {
+    if crl.body().unknown_critical.is_some() {
+        return false;
+    }
+    // A CRL from after the time still tells of a final revocation before it.
+    let was_revoked = entry.reason.is_final() && entry.time <= time;
+    crl.this_update() <= time || was_revoked
+}
+
 impl<'a> Findings<'a> {
+    /// Files a listing by its reason.
     fn note(&mut self, listing: Listing<'a>) {
         match listing.entry.reason {
             RevocationReason::RemoveFromCrl => {}
             RevocationReason::CertificateHold => self.holds.push(listing),
             _ => self.finals.push(listing),
+        }
+    }
+
+    /// The status of a certificate that no listing revokes. It is good only if the statements
+    /// together cover every reason for revocation.
+    fn into_status(self) -> Status {
+        let mut covered = 0;
+        for (cover, _) in &self.statements {
+            covered |= cover.reasons;
+        }
+        match covered {
+            ALL_REASONS => Status::Good,
+            0 => Status::Unknown(self.cause.unwrap_or_else(|| NO_CRL.into())),
+            _ => Status::Unknown("the CRLs cover only some reasons for revocation".into()),
         }
     }
 }

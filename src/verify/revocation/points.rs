@@ -12,17 +12,17 @@ use crate::x509::extensions::PointName;
 use crate::x509::general_name::GeneralName;
 use crate::x509::name::NameKey;
 
-/// ReasonFlags without its unused bit 0.
-pub(super) const ALL_REASONS: u16 = 0x1fe;
+/// Every reason for revocation: bits 1 to 8 of ReasonFlags, whose bit 0 is unused.
+pub(in crate::verify) const ALL_REASONS: u16 = 0x1fe;
 
 /// All the distribution points of a certificate that have one CRL issuer, merged.
 pub(super) struct Points<'a> {
     pub(super) crl_issuer: &'a Name,
-    /// The cRLIssuer field that names it. This is empty for the certificate's own issuer.
+    /// The cRLIssuer field that names the CRL issuer. It is empty for the certificate's own issuer.
     pub(super) named_by: &'a [GeneralName],
     /// The reasons that any of the points is for.
     reasons: u16,
-    /// The same for each name of a point.
+    /// The reasons that the points with each name are for.
     reasons_by_name: HashMap<NameKey, u16>,
 }
 
@@ -40,6 +40,7 @@ impl<'a> Points<'a> {
         Self { crl_issuer, named_by, reasons: 0, reasons_by_name: HashMap::new() }
     }
 
+    /// Merges in a point with these names, which is for these reasons.
     fn add(&mut self, names: impl IntoIterator<Item = NameKey>, reasons: u16) {
         self.reasons |= reasons;
         for name in names {
@@ -47,13 +48,14 @@ impl<'a> Points<'a> {
         }
     }
 
-    /// Applies the rest of a scope whose name fits for these `reasons`.
+    /// How `series` covers the certificate, given that the name of its scope fits for `reasons`.
+    /// `None` if the rest of its scope leaves the certificate out.
     fn cover(&'a self, series: &'a Series, reasons: u16, link: &Link) -> Option<Cover<'a>> {
         let scope = series.scope();
         let is_for_other_kind =
             if link.extensions.is_ca == Some(true) { scope.only_users } else { scope.only_cas };
         let must_be_indirect = !self.named_by.is_empty();
-        if is_for_other_kind || scope.only_attributes || must_be_indirect && !scope.indirect {
+        if is_for_other_kind || scope.only_attributes || (must_be_indirect && !scope.indirect) {
             return None;
         }
         let reasons = ALL_REASONS & reasons & scope.only_reasons.unwrap_or(ALL_REASONS);
@@ -85,6 +87,7 @@ impl Search<'_> {
                 self.afford(Cost::glances(1) + Cost::parsing(crl_issuer.weight()), certificate)?;
                 let keys = match &point.name {
                     Some(name) => self.keys_of(name, crl_issuer, link)?,
+                    // A point with no name goes by those of its CRL issuer.
                     None => {
                         self.keys_of(&PointName::Full(point.crl_issuers.clone()), crl_issuer, link)?
                     }
@@ -96,6 +99,7 @@ impl Search<'_> {
         Ok([own].into_iter().chain(others.into_values()).collect())
     }
 
+    /// The names of a distribution point, prepared for matching and paid for.
     fn keys_of(
         &mut self,
         name: &PointName,
@@ -138,13 +142,23 @@ impl Search<'_> {
         points: &'l Points<'l>,
         link: &Link,
     ) -> Result<Option<Cover<'l>>, Rejection> {
-        let weight = series.scope().name_weight;
-        self.afford(Cost::glances(1) + Cost::parsing(weight.unwrap_or(0)), &link.certificate)?;
-        if weight.is_none() {
+        let Some(weight) = series.scope().name_weight else {
+            // A scope with no name fits every point.
+            self.afford(Cost::glances(1), &link.certificate)?;
             return Ok(points.cover(series, points.reasons, link));
+        };
+        self.afford(Cost::glances(1) + Cost::parsing(weight), &link.certificate)?;
+        let mut shares_a_name = false;
+        let mut reasons = 0;
+        for name in series.keys() {
+            if let Some(of_name) = points.reasons_by_name.get(&name) {
+                shares_a_name = true;
+                reasons |= of_name;
+            }
         }
-        let shared = series.keys().filter_map(|name| points.reasons_by_name.get(&name).copied());
-        let reasons = shared.reduce(|all, one| all | one);
-        Ok(reasons.and_then(|reasons| points.cover(series, reasons, link)))
+        if !shares_a_name {
+            return Ok(None);
+        }
+        Ok(points.cover(series, reasons, link))
     }
 }

@@ -11,6 +11,7 @@ use crate::{Certificate, Crl};
 
 /// CRL signers can need CRL signers of their own, to this depth.
 const MOST_NESTED_SIGNERS: usize = 4;
+/// Why a CRL does not count when its signer may not sign CRLs.
 const NO_USAGE: &str = "is signed by a key whose usage lacks cRLSign";
 
 impl Search<'_> {
@@ -46,6 +47,7 @@ impl Search<'_> {
         self.find_signer_off_path(crl, &path[path.len() - 1].certificate)
     }
 
+    /// Looks for the signer of `crl` among all supplied certificates, and for its path to `anchor`.
     fn find_signer_off_path(
         &mut self,
         crl: &Crl,
@@ -61,12 +63,12 @@ impl Search<'_> {
             if !self.budget.spend(Cost::attempt() + Cost::reading(signer)) {
                 break;
             }
+            // A signer whose own path is being checked cannot vouch for that path.
             if self.crl_signers.contains(signer) || !self.is_signed_by(crl, signer) {
                 continue;
             }
             // A key off the path needs cRLSign spelled out, or any namesake could sign CRLs.
-            let usage = signer.read_extensions().ok().and_then(|extensions| extensions.key_usage);
-            if usage.is_none_or(|bits| bits & usage::CRL_SIGN == 0) {
+            if !has_crl_sign(signer) {
                 cause = NO_USAGE.into();
                 continue;
             }
@@ -80,4 +82,10 @@ impl Search<'_> {
         }
         Err(cause)
     }
+}
+
+/// Whether `signer` has a keyUsage extension, and cRLSign in it.
+fn has_crl_sign(signer: &Certificate) -> bool {
+    let Ok(extensions) = signer.read_extensions() else { return false };
+    extensions.key_usage.is_some_and(|bits| bits & usage::CRL_SIGN != 0)
 }
