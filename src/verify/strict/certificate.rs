@@ -1,4 +1,6 @@
-//! A certificate's fields, and what they must agree with: §4.1.
+//! A certificate's fields, and what they must agree with: RFC 5280 §4.1.
+
+use std::collections::HashSet;
 
 use const_oid::db::rfc5280 as id;
 
@@ -9,6 +11,15 @@ use crate::verify::link::Link;
 use crate::x509::extensions::usage;
 use crate::x509::general_name::GeneralName;
 
+// The places of the fields in a TBSCertificate, counted without the optional version.
+const SERIAL: usize = 0;
+const VALIDITY: usize = 3;
+const PUBLIC_KEY: usize = 5;
+/// The place of the extensions, in a certificate with no unique identifiers.
+const EXTENSIONS: usize = 6;
+
+/// Holds one certificate of a path to the strict rules. `issues` is whether it signed the one
+/// before it, and `issuer` is the one after it.
 pub(super) fn check(link: &Link, issues: bool, issuer: Option<&Link>) -> Checked {
     check_fields(link)?;
     extensions::check_all(link)?;
@@ -17,9 +28,10 @@ pub(super) fn check(link: &Link, issues: bool, issuer: Option<&Link>) -> Checked
     check_key_ids(link, issuer)
 }
 
+/// Checks the encoding of the certificate, and each field but the subject.
 fn check_fields(Link { certificate, .. }: &Link) -> Checked {
     let basic = Section("4.1");
-    let body = basic.members(basic.der(certificate.as_der())?)?[0];
+    let body = basic.signed_body(certificate.as_der())?;
     let mut fields = basic.members(body)?;
     if fields[0].tag() == tag::constructed(0) {
         Section("4.1.2.1")
@@ -27,18 +39,20 @@ fn check_fields(Link { certificate, .. }: &Link) -> Checked {
         fields.remove(0);
     }
     // Reading the certificate has shown that these fields are there.
-    Section("4.1.2.2").serial(fields[0])?;
+    Section("4.1.2.2").serial(fields[SERIAL])?;
     let issuer = Section("4.1.2.4");
     issuer.require(!certificate.issuer().rdns().is_empty(), "the issuer must not be empty")?;
     issuer.name(certificate.issuer())?;
-    for time in basic.members(fields[3])? {
+    for time in basic.members(fields[VALIDITY])? {
         Section("4.1.2.5").time(time)?;
     }
-    let key = Section("4.1.2.7").optional_fields(fields[5], [tag::SEQUENCE, tag::BIT_STRING])?;
-    Section("4.1.2.7").require(key[1].is_some(), "there must be a key")?;
+    let key_info = Section("4.1.2.7");
+    let [_, key] =
+        key_info.optional_fields(fields[PUBLIC_KEY], [tag::SEQUENCE, tag::BIT_STRING])?;
+    key_info.require(key.is_some(), "there must be a key")?;
     Section("4.1.2.8")
         .require(!certificate.has_unique_id(), "there must be no unique identifier")?;
-    if let Some(&wrapper) = fields.get(6) {
+    if let Some(&wrapper) = fields.get(EXTENSIONS) {
         let section = Section("4.1.2.9");
         section.require(certificate.version() == 3, "extensions must be in version 3 only")?;
         section.extension_list(section.members(wrapper)?[0])?;
@@ -46,10 +60,12 @@ fn check_fields(Link { certificate, .. }: &Link) -> Checked {
     Ok(())
 }
 
+/// Whether the certificate has the extension `id`, marked as critical.
 fn is_critical(link: &Link, id: const_oid::ObjectIdentifier) -> bool {
     link.certificate.extensions().iter().any(|one| one.id == id && one.critical)
 }
 
+/// Checks the subject, and that the alternative names make up for what it lacks.
 fn check_subject(link: &Link) -> Checked {
     let Link { certificate, extensions } = link;
     let section = Section("4.1.2.6");
@@ -65,11 +81,12 @@ fn check_subject(link: &Link) -> Checked {
             "an empty subject must come with a critical subjectAltName",
         )?;
     }
-    let listed: std::collections::HashSet<_> = (extensions.alternative_names.iter())
-        .filter_map(|name| {
-            if let GeneralName::Email(text) = name { Some(text.to_ascii_lowercase()) } else { None }
-        })
-        .collect();
+    let mut listed = HashSet::new();
+    for name in &extensions.alternative_names {
+        if let GeneralName::Email(address) = name {
+            listed.insert(address.to_ascii_lowercase());
+        }
+    }
     let addresses = certificate.subject().mail_addresses();
     section.require(
         addresses.iter().all(|address| listed.contains(&address.to_ascii_lowercase())),
@@ -77,6 +94,7 @@ fn check_subject(link: &Link) -> Checked {
     )
 }
 
+/// Checks that keyUsage, basicConstraints and nameConstraints agree on whether this is a CA.
 fn check_rights(link: &Link, issues: bool) -> Checked {
     let extensions = &link.extensions;
     let is_ca = extensions.is_ca == Some(true);
@@ -84,28 +102,41 @@ fn check_rights(link: &Link, issues: bool) -> Checked {
         extensions.key_usage.is_some_and(|bits| bits & usage::KEY_CERT_SIGN != 0);
     let usage = Section("4.2.1.3");
     usage.require(extensions.key_usage != Some(0), "keyUsage must have a bit set")?;
-    usage
-        .require(extensions.key_usage.is_some() || !(issues || is_ca), "a CA must have keyUsage")?;
+    if issues || is_ca {
+        usage.require(extensions.key_usage.is_some(), "a CA must have keyUsage")?;
+    }
     let basic = Section("4.2.1.9");
-    basic.require(is_ca || !signs_certificates, "keyCertSign must come with the cA flag")?;
-    basic.require(
-        !(issues || signs_certificates) || is_critical(link, id::ID_CE_BASIC_CONSTRAINTS),
-        "a CA must have a critical basicConstraints",
-    )?;
-    basic.require(
-        extensions.path_length.is_none() || is_ca && signs_certificates,
-        "a path length must come with the cA flag and keyCertSign",
-    )?;
-    let constrains_names = !extensions.permitted.is_empty() || !extensions.excluded.is_empty();
-    Section("4.2.1.10").require(is_ca || !constrains_names, "only a CA may have nameConstraints")
+    if signs_certificates {
+        basic.require(is_ca, "keyCertSign must come with the cA flag")?;
+    }
+    if issues || signs_certificates {
+        basic.require(
+            is_critical(link, id::ID_CE_BASIC_CONSTRAINTS),
+            "a CA must have a critical basicConstraints",
+        )?;
+    }
+    if extensions.path_length.is_some() {
+        basic.require(
+            is_ca && signs_certificates,
+            "a path length must come with the cA flag and keyCertSign",
+        )?;
+    }
+    if !extensions.permitted.is_empty() || !extensions.excluded.is_empty() {
+        Section("4.2.1.10").require(is_ca, "only a CA may have nameConstraints")?;
+    }
+    Ok(())
 }
 
+/// Checks the key identifiers, and that the certificate spells its issuer as that CA does.
 fn check_key_ids(Link { certificate, extensions }: &Link, issuer: Option<&Link>) -> Checked {
     let subject_id = Section("4.2.1.2");
-    subject_id.require(
-        extensions.is_ca != Some(true) || certificate.subject_key_id().is_some(),
-        "a CA must have a subjectKeyIdentifier",
-    )?;
+    if extensions.is_ca == Some(true) {
+        subject_id.require(
+            certificate.subject_key_id().is_some(),
+            "a CA must have a subjectKeyIdentifier",
+        )?;
+    }
+    // A signature that we cannot check gets the benefit of the doubt.
     let is_self_signed = || {
         let verdict = certificate.public_key().and_then(|key| certificate.check_signature(key));
         certificate.is_self_issued() && verdict != Err(Error::BadSignature)
@@ -116,10 +147,14 @@ fn check_key_ids(Link { certificate, extensions }: &Link, issuer: Option<&Link>)
         "there must be an authorityKeyIdentifier with a keyIdentifier",
     )?;
     let Some(Link { certificate: issuer, .. }) = issuer else { return Ok(()) };
-    subject_id.require(
-        named.zip(issuer.subject_key_id()).is_none_or(|(named, own)| named == own),
-        "the authorityKeyIdentifier must be the issuer's subjectKeyIdentifier",
-    )?;
+    if let Some(named) = named
+        && let Some(own) = issuer.subject_key_id()
+    {
+        subject_id.require(
+            named == own,
+            "the authorityKeyIdentifier must be the issuer's subjectKeyIdentifier",
+        )?;
+    }
     Section("4.1.2.6").require(
         certificate.issuer() == issuer.subject(),
         "the issuer must be encoded as the CA's subject is",

@@ -1,4 +1,4 @@
-//! The value and the criticality of each certificate extension: §4.2.
+//! The value and the criticality of each certificate extension: RFC 5280 §4.2.
 
 use std::collections::HashSet;
 
@@ -8,103 +8,137 @@ use super::{Breach, Checked, Section};
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::text::read_string;
 use crate::verify::link::Link;
+use crate::verify::purpose::usages_for;
 use crate::x509::extensions::Extensions;
 use crate::{Certificate, Extension};
 
-pub(super) fn check_all(link: &Link) -> Checked {
-    link.certificate.extensions().iter().try_for_each(|extension| check(extension, link))
+// The tags of two string types that a DisplayText may have.
+const VISIBLE_STRING: u8 = 0x1a;
+const BMP_STRING: u8 = 0x1e;
+
+/// The most characters of a DisplayText, §4.2.1.4.
+const MOST_DISPLAYED: usize = 200;
+
+/// How an extension must be marked.
+#[derive(Clone, Copy)]
+pub(super) enum Criticality {
+    Critical,
+    NonCritical,
+    Either,
 }
 
-/// The section that defines an extension, and the criticality that it demands, if any.
-fn definition(extension: &Extension<'_>) -> (Section, Option<bool>) {
-    let (section, critical) = match extension.id.short() {
-        Some(id::ID_CE_AUTHORITY_KEY_IDENTIFIER) => ("4.2.1.1", Some(false)),
-        Some(id::ID_CE_SUBJECT_KEY_IDENTIFIER) => ("4.2.1.2", Some(false)),
-        Some(id::ID_CE_KEY_USAGE) => ("4.2.1.3", None),
-        Some(id::ID_CE_CERTIFICATE_POLICIES) => ("4.2.1.4", None),
-        Some(id::ID_CE_POLICY_MAPPINGS) => ("4.2.1.5", None),
-        Some(id::ID_CE_SUBJECT_ALT_NAME) => ("4.2.1.6", None),
-        Some(id::ID_CE_ISSUER_ALT_NAME) => ("4.2.1.7", None),
-        Some(id::ID_CE_SUBJECT_DIRECTORY_ATTRIBUTES) => ("4.2.1.8", Some(false)),
-        Some(id::ID_CE_BASIC_CONSTRAINTS) => ("4.2.1.9", None),
-        Some(id::ID_CE_NAME_CONSTRAINTS) => ("4.2.1.10", Some(true)),
-        Some(id::ID_CE_POLICY_CONSTRAINTS) => ("4.2.1.11", Some(true)),
-        Some(id::ID_CE_EXT_KEY_USAGE) => ("4.2.1.12", None),
-        Some(id::ID_CE_CRL_DISTRIBUTION_POINTS) => ("4.2.1.13", None),
-        Some(id::ID_CE_INHIBIT_ANY_POLICY) => ("4.2.1.14", Some(true)),
-        Some(id::ID_CE_FRESHEST_CRL) => ("4.2.1.15", Some(false)),
-        Some(id::ID_PE_AUTHORITY_INFO_ACCESS) => ("4.2.2.1", Some(false)),
-        Some(id::ID_PE_SUBJECT_INFO_ACCESS) => ("4.2.2.2", Some(false)),
-        _ => ("4.2", None),
+/// Checks each extension of a certificate.
+pub(super) fn check_all(link: &Link) -> Checked {
+    for extension in &link.certificate.extensions() {
+        check(extension, link)?;
+    }
+    Ok(())
+}
+
+/// The section that defines an extension, and the criticality that it demands.
+fn definition(extension: &Extension<'_>) -> (Section, Criticality) {
+    use Criticality::{Critical, Either, NonCritical};
+    let (section, criticality) = match extension.id.short() {
+        Some(id::ID_CE_AUTHORITY_KEY_IDENTIFIER) => ("4.2.1.1", NonCritical),
+        Some(id::ID_CE_SUBJECT_KEY_IDENTIFIER) => ("4.2.1.2", NonCritical),
+        Some(id::ID_CE_KEY_USAGE) => ("4.2.1.3", Either),
+        Some(id::ID_CE_CERTIFICATE_POLICIES) => ("4.2.1.4", Either),
+        Some(id::ID_CE_POLICY_MAPPINGS) => ("4.2.1.5", Either),
+        Some(id::ID_CE_SUBJECT_ALT_NAME) => ("4.2.1.6", Either),
+        Some(id::ID_CE_ISSUER_ALT_NAME) => ("4.2.1.7", Either),
+        Some(id::ID_CE_SUBJECT_DIRECTORY_ATTRIBUTES) => ("4.2.1.8", NonCritical),
+        Some(id::ID_CE_BASIC_CONSTRAINTS) => ("4.2.1.9", Either),
+        Some(id::ID_CE_NAME_CONSTRAINTS) => ("4.2.1.10", Critical),
+        Some(id::ID_CE_POLICY_CONSTRAINTS) => ("4.2.1.11", Critical),
+        Some(id::ID_CE_EXT_KEY_USAGE) => ("4.2.1.12", Either),
+        Some(id::ID_CE_CRL_DISTRIBUTION_POINTS) => ("4.2.1.13", Either),
+        Some(id::ID_CE_INHIBIT_ANY_POLICY) => ("4.2.1.14", Critical),
+        Some(id::ID_CE_FRESHEST_CRL) => ("4.2.1.15", NonCritical),
+        Some(id::ID_PE_AUTHORITY_INFO_ACCESS) => ("4.2.2.1", NonCritical),
+        Some(id::ID_PE_SUBJECT_INFO_ACCESS) => ("4.2.2.2", NonCritical),
+        _ => ("4.2", Either),
     };
-    (Section(section), critical)
+    (Section(section), criticality)
 }
 
 /// Why the extensions of `certificate` cannot even be read.
 pub(super) fn unreadable(certificate: &Certificate) -> Option<Breach> {
     let all = certificate.extensions();
-    let alone = |one| definition(one).0.syntax(Extensions::read(std::slice::from_ref(one))).err();
-    all.iter().find_map(alone).or_else(|| Section("4.2").syntax(Extensions::read(&all)).err())
+    // Each is read alone first, so that the breach names its section.
+    for extension in &all {
+        let (section, _) = definition(extension);
+        if let Err(breach) = section.syntax(Extensions::read(std::slice::from_ref(extension))) {
+            return Some(breach);
+        }
+    }
+    Section("4.2").syntax(Extensions::read(&all)).err()
 }
 
+/// Checks the criticality and the value of one extension of `link`.
 fn check(extension: &Extension<'_>, link: &Link) -> Checked {
-    let (section, critical) = definition(extension);
-    critical.map(|critical| section.marked(extension, critical)).transpose()?;
+    let (section, criticality) = definition(extension);
+    section.marked(extension, criticality)?;
     let value = section.der(extension.value())?;
-    let issuer = link.certificate.issuer();
     match extension.id.short() {
-        Some(id::ID_CE_AUTHORITY_KEY_IDENTIFIER) => section.authority_key_id(value).map(drop),
-        Some(id::ID_CE_KEY_USAGE) => section.named_bits(value),
-        Some(id::ID_CE_CERTIFICATE_POLICIES) => section.policies(value),
-        Some(id::ID_CE_POLICY_MAPPINGS) => section.mappings(value),
+        Some(id::ID_CE_AUTHORITY_KEY_IDENTIFIER) => {
+            section.authority_key_id(value)?;
+        }
+        Some(id::ID_CE_KEY_USAGE) => section.named_bits(value)?,
+        Some(id::ID_CE_CERTIFICATE_POLICIES) => section.policies(value)?,
+        Some(id::ID_CE_POLICY_MAPPINGS) => section.mappings(value)?,
         Some(id::ID_CE_SUBJECT_ALT_NAME | id::ID_CE_ISSUER_ALT_NAME) => {
-            section.sequence_of_names(value)
+            section.sequence_of_names(value)?;
         }
-        Some(id::ID_CE_SUBJECT_DIRECTORY_ATTRIBUTES) => section.attributes(value),
+        Some(id::ID_CE_SUBJECT_DIRECTORY_ATTRIBUTES) => section.attributes(value)?,
         Some(id::ID_CE_BASIC_CONSTRAINTS) => {
-            section.flag(section.optional_fields(value, [tag::BOOLEAN, tag::INTEGER])?[0]).map(drop)
+            let [is_ca, _] = section.optional_fields(value, [tag::BOOLEAN, tag::INTEGER])?;
+            section.flag(is_ca)?;
         }
-        Some(id::ID_CE_NAME_CONSTRAINTS) => section.name_constraints(value),
-        Some(id::ID_CE_POLICY_CONSTRAINTS) => section
-            .members(value)?
-            .into_iter()
-            .try_for_each(|count| section.primitive(tag::INTEGER, count)),
-        Some(id::ID_CE_EXT_KEY_USAGE) => section.purposes(value, link),
+        Some(id::ID_CE_NAME_CONSTRAINTS) => section.name_constraints(value)?,
+        Some(id::ID_CE_POLICY_CONSTRAINTS) => {
+            for count in section.members(value)? {
+                section.primitive(tag::INTEGER, count)?;
+            }
+        }
+        Some(id::ID_CE_EXT_KEY_USAGE) => section.purposes(value, link)?,
         Some(id::ID_CE_CRL_DISTRIBUTION_POINTS | id::ID_CE_FRESHEST_CRL) => {
-            section.distribution_points(value, issuer)
+            section.distribution_points(value, link.certificate.issuer())?;
         }
         Some(id::ID_PE_AUTHORITY_INFO_ACCESS | id::ID_PE_SUBJECT_INFO_ACCESS) => {
-            section.access(value).map(drop)
+            section.access(value)?;
         }
-        _ => Ok(()),
+        _ => {}
     }
+    Ok(())
 }
 
 impl Section {
+    /// Checks a list of extensions, apart from their values, and gives them.
     pub(super) fn extension_list(self, list: Element<'_>) -> Checked<Vec<Extension<'_>>> {
         for extension in self.members(list)? {
-            self.flag(
-                self.optional_fields(extension, [tag::OID, tag::BOOLEAN, tag::OCTET_STRING])?[1],
-            )?;
+            let [_, critical, _] =
+                self.optional_fields(extension, [tag::OID, tag::BOOLEAN, tag::OCTET_STRING])?;
+            self.flag(critical)?;
         }
         let all = self.syntax(Extension::read_all(list))?;
+        // Most CRL entries have one extension, and are spared the set.
         let is_distinct = all.len() == 1
             || all.iter().map(Extension::id).collect::<HashSet<_>>().len() == all.len();
-        Section("4.2").require(is_distinct, "no extension may appear twice").map(|()| all)
+        Section("4.2").require(is_distinct, "no extension may appear twice")?;
+        Ok(all)
     }
 
-    pub(super) fn marked(self, extension: &Extension<'_>, critical: bool) -> Checked<Self> {
-        if extension.critical == critical {
-            return Ok(self);
-        }
-        Err(self.breach(format!(
-            "{} must be {}critical",
-            extension.id.name(),
-            if critical { "" } else { "non-" }
-        )))
+    /// Checks that `extension` is marked as `demanded`, and gives this section for further checks.
+    pub(super) fn marked(self, extension: &Extension<'_>, demanded: Criticality) -> Checked<Self> {
+        let wanted = match demanded {
+            Criticality::Critical if !extension.critical => "critical",
+            Criticality::NonCritical if extension.critical => "non-critical",
+            _ => return Ok(self),
+        };
+        Err(self.breach(format!("{} must be {wanted}", extension.id.name())))
     }
 
-    /// Gives the keyIdentifier.
+    /// Checks an authorityKeyIdentifier, and gives its keyIdentifier.
     pub(super) fn authority_key_id(self, value: Element<'_>) -> Checked<Option<&[u8]>> {
         let [key_id, issuer, serial] = self
             .optional_fields(value, [tag::primitive(0), tag::constructed(1), tag::primitive(2)])?;
@@ -121,22 +155,25 @@ impl Section {
         Ok(key_id.map(|key_id| key_id.content))
     }
 
+    /// Checks a certificatePolicies extension.
     fn policies(self, value: Element<'_>) -> Checked {
         let mut seen = HashSet::new();
         for policy in self.members(value)? {
             let [id, qualifiers] = self.optional_fields(policy, [tag::OID, tag::SEQUENCE])?;
             let id = id.map(|id| id.content);
             self.require(seen.insert(id), "no policy may appear twice")?;
-            for qualifier in qualifiers.map_or(Ok(Vec::new()), |list| self.members(list))? {
-                self.qualifier(qualifier, id == Some(id::ANY_POLICY.as_bytes()))?;
+            let Some(qualifiers) = qualifiers else { continue };
+            let is_for_any = id == Some(id::ANY_POLICY.as_bytes());
+            for qualifier in self.members(qualifiers)? {
+                self.qualifier(qualifier, is_for_any)?;
             }
         }
         Ok(())
     }
 
+    /// Checks a policy's qualifier. `is_for_any` is whether the policy is anyPolicy.
     fn qualifier(self, qualifier: Element<'_>, is_for_any: bool) -> Checked {
-        let [id, value] = self.members(self.syntax(qualifier.expecting(tag::SEQUENCE))?)?[..]
-        else {
+        let [id, value] = self.sequence_members(qualifier)?[..] else {
             return Err(self.breach("a qualifier must have an identifier and a value"));
         };
         match self.syntax(id.expecting(tag::OID).and_then(|id| id.oid()))?.short() {
@@ -147,17 +184,24 @@ impl Section {
         }
     }
 
+    /// Checks the text of a user notice, or the name of its organization.
+    fn display_text(self, text: Element<'_>) -> Checked {
+        let has_type =
+            matches!(text.tag(), tag::UTF8_STRING | tag::IA5_STRING | VISIBLE_STRING | BMP_STRING);
+        let has_length = read_string(&text)
+            .is_some_and(|text| (1..=MOST_DISPLAYED).contains(&text.chars().count()));
+        self.require(
+            has_type && has_length,
+            "a notice must be a DisplayText of 1 to 200 characters",
+        )
+    }
+
+    /// Checks the UserNotice qualifier of a policy.
     fn notice(self, notice: Element<'_>) -> Checked {
-        let display_text = |text: Element<'_>| {
-            let length = read_string(&text).map_or(0, |text| text.chars().count());
-            let fits = matches!(text.tag(), tag::UTF8_STRING | tag::IA5_STRING | 0x1a | 0x1e)
-                && (1..=200).contains(&length);
-            self.require(fits, "a notice must be a DisplayText of 1 to 200 characters")
-        };
         let mut fields = self.syntax(notice.expecting(tag::SEQUENCE))?.children();
         if let Some(reference) = self.syntax(fields.optional(tag::SEQUENCE, "noticeRef"))? {
             let mut parts = reference.children();
-            display_text(self.syntax(parts.next("noticeRef"))?)?;
+            self.display_text(self.syntax(parts.next("noticeRef"))?)?;
             let numbers = self.syntax(parts.only(tag::SEQUENCE, "noticeNumbers"))?;
             self.syntax(numbers.list(|number| number.expecting(tag::INTEGER)))?;
         }
@@ -168,11 +212,12 @@ impl Section {
                 text.tag() != tag::IA5_STRING,
                 "explicitText must not be an IA5String (RFC 6818)",
             )?;
-            display_text(text)?;
+            self.display_text(text)?;
         }
         self.syntax(fields.finish("a user notice"))
     }
 
+    /// Checks a policyMappings extension.
     fn mappings(self, value: Element<'_>) -> Checked {
         for mapping in self.members(value)? {
             let pair = self.optional_fields(mapping, [tag::OID; 2])?;
@@ -184,8 +229,9 @@ impl Section {
         Ok(())
     }
 
+    /// Checks a subjectDirectoryAttributes extension.
     fn attributes(self, value: Element<'_>) -> Checked {
-        for attribute in self.members(self.syntax(value.expecting(tag::SEQUENCE))?)? {
+        for attribute in self.sequence_members(value)? {
             let [Some(_), Some(values)] = self.optional_fields(attribute, [tag::OID, tag::SET])?
             else {
                 return Err(self.breach("an attribute must have a type and values"));
@@ -195,11 +241,10 @@ impl Section {
         Ok(())
     }
 
+    /// Checks an extKeyUsage extension, and that the keyUsage of `link` lets it be used.
     fn purposes(self, value: Element<'_>, link: &Link) -> Checked {
         self.members(value)?;
-        let is_consistent = |purpose: &crate::Oid| {
-            link.extensions.allows(crate::verify::purpose::usages_for(purpose))
-        };
+        let is_consistent = |purpose| link.extensions.allows(usages_for(purpose));
         // In a CA, the extension limits what is issued, and not the CA's own key.
         let is_usable = link.extensions.is_ca == Some(true)
             || link.extensions.purposes.iter().any(is_consistent);

@@ -13,6 +13,7 @@ use super::link::Link;
 use super::{Reason, Rejection};
 use crate::Error;
 use crate::encoding::ber::{Element, tag};
+use points::Target;
 
 pub(super) use crl::{check_crl, check_crl_use};
 
@@ -23,19 +24,22 @@ pub(super) struct Breach {
     rule: String,
 }
 
+/// The outcome of a strict check.
 pub(super) type Checked<T = ()> = Result<T, Breach>;
 
 impl Breach {
+    /// The rejection of a certificate that breaks the rule itself.
     pub(super) fn reject(self, link: &Link) -> Rejection {
         link.reject(Reason::Nonconforming { section: self.section, rule: self.rule })
     }
 
+    /// The rejection of a certificate whose CRL breaks the rule.
     pub(super) fn reject_crl_of(self, link: &Link) -> Rejection {
         Self { rule: format!("in its CRL, {}", self.rule), ..self }.reject(link)
     }
 }
 
-/// The section that rules are being checked for.
+/// A section of RFC 5280. Checks are its methods, so that each breach names the section.
 #[derive(Clone, Copy)]
 struct Section(&'static str);
 
@@ -44,11 +48,12 @@ impl Section {
         Breach { section: self.0, rule: rule.into() }
     }
 
+    /// Fails with `rule` unless it `holds`.
     fn require(self, holds: bool, rule: &str) -> Checked {
         if holds { Ok(()) } else { Err(self.breach(rule)) }
     }
 
-    /// The section's ASN.1 is a rule too.
+    /// Turns a failure to read into a breach, as the section's ASN.1 is a rule too.
     fn syntax<T>(self, read: Result<T, Error>) -> Checked<T> {
         read.map_err(|error| match error {
             Error::Malformed { field, cause, .. } => {
@@ -64,6 +69,11 @@ impl Section {
         self.syntax(list.list(Ok))
     }
 
+    /// The members of a SEQUENCE SIZE (1..MAX), whose tag is checked too.
+    fn sequence_members(self, sequence: Element<'_>) -> Checked<Vec<Element<'_>>> {
+        self.members(self.syntax(sequence.expecting(tag::SEQUENCE))?)
+    }
+
     /// The fields of a SEQUENCE whose fields are all optional, with these tags.
     fn optional_fields<const N: usize>(
         self,
@@ -75,20 +85,23 @@ impl Section {
         for (field, tag) in found.iter_mut().zip(tags) {
             *field = self.syntax(fields.optional(tag, "a field"))?;
         }
-        self.syntax(fields.finish("a sequence")).map(|()| found)
+        self.syntax(fields.finish("a sequence"))?;
+        Ok(found)
     }
 }
 
-/// `path` starts with the certificate and ends with its anchor.
+/// Holds each certificate to the strict rules. `path` ends with the anchor.
 pub(super) fn check_path(path: &[Link]) -> Result<(), Rejection> {
     for (index, link) in path.iter().enumerate() {
-        certificate::check(link, index > 0, path.get(index + 1))
-            .map_err(|breach| breach.reject(link))?;
+        let issues = index > 0;
+        let issuer = path.get(index + 1);
+        certificate::check(link, issues, issuer).map_err(|breach| breach.reject(link))?;
     }
     Ok(())
 }
 
-/// Some rules are enforced even without strictness, and before a path is whole. This adds their section.
+/// Rewords a rejection to name its section, where it has one. Some rules are enforced even without
+/// strictness, and before a path is whole, so the strict checks never get to see them broken.
 pub(super) fn with_section(rejection: Rejection) -> Rejection {
     let certificate = rejection.certificate();
     let breach = match rejection.reason() {
@@ -108,9 +121,9 @@ pub(super) fn with_section(rejection: Rejection) -> Rejection {
 
 /// Checks a URL that is to be our own distribution point.
 pub(crate) fn check_crl_url(url: &str) -> crate::Result<()> {
-    let name = crate::encoding::wrap(tag::primitive(6), url.as_bytes())?;
-    let checked =
-        Section("4.2.1.13").location(Element::whole(&name, tag::primitive(6), "the URL")?, true);
+    let name = crate::encoding::wrap(names::URI, url.as_bytes())?;
+    let name = Element::whole(&name, names::URI, "the URL")?;
+    let checked = Section("4.2.1.13").location(name, Target::Crl);
     checked.map_err(|breach| {
         Error::invalid("CRL URL", format!("{}, as in http://pki.example.com/ca.crl", breach.rule))
     })
