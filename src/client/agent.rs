@@ -12,12 +12,13 @@ use ureq::tls::{self, RootCerts, TlsConfig};
 use super::Error;
 use crate::Certificate;
 
+/// How long resolving a name may take, and then how long connecting may.
 const CONNECTING: Duration = Duration::from_secs(15);
 /// How long a server may be silent. A CA can need much of this for a pack.
 const SILENCE: Duration = Duration::from_secs(60);
 /// Bounds a call to a server that drips its answer.
 const WHOLE_CALL: Duration = Duration::from_secs(600);
-/// Less than a service keeps an idle connection open.
+/// How long an idle connection is used again, which is less than a service keeps it open.
 const IDLE: Duration = Duration::from_secs(5);
 
 /// Whom a [`Client`] trusts.
@@ -70,7 +71,7 @@ impl Client {
             config = config.proxy(None);
         }
         config = match uri.scheme_str() {
-            Some("https") => config.tls_config(tls_config(&options.tls_roots)?),
+            Some("https") => config.tls_config(trusting(roots_for_tls(&options.tls_roots)?)),
             // A proxy from the environment may itself be reached by TLS.
             Some("http") if is_loopback(host) || options.allows_plain_http => {
                 config.tls_config(trusting(Vec::new()))
@@ -83,13 +84,15 @@ impl Client {
     }
 }
 
+/// Whether the host of a URL is this machine, by its address or as `localhost`.
 fn is_loopback(host: &str) -> bool {
     let address = host.trim_matches(['[', ']']).parse::<IpAddr>();
     host.eq_ignore_ascii_case("localhost")
         || address.is_ok_and(|address| address.to_canonical().is_loopback())
 }
 
-fn tls_config(given: &[Certificate]) -> Result<TlsConfig, Error> {
+/// The `given` roots, or the system's if none are given.
+fn roots_for_tls(given: &[Certificate]) -> Result<Vec<tls::Certificate<'static>>, Error> {
     let owned = |der: &[u8]| tls::Certificate::from_der(der).to_owned();
     let roots: Vec<_> = if given.is_empty() {
         rustls_native_certs::load_native_certs().certs.iter().map(|root| owned(root)).collect()
@@ -99,9 +102,10 @@ fn tls_config(given: &[Certificate]) -> Result<TlsConfig, Error> {
     if roots.is_empty() {
         return Err(Error::NoRoots);
     }
-    Ok(trusting(roots))
+    Ok(roots)
 }
 
+/// A TLS configuration that trusts only `roots`.
 fn trusting(roots: Vec<tls::Certificate<'static>>) -> TlsConfig {
     TlsConfig::builder()
         .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))

@@ -1,6 +1,7 @@
 //! Making a call, and making it again when that may help. Every route is safe to repeat.
 
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::time::Duration;
 
 use rand::RngExt;
@@ -17,18 +18,22 @@ const TRIES_WHEN_BUSY: u32 = 5;
 const TRIES_WHEN_BROKEN: u32 = 2;
 /// The longest `Retry-After` that is waited for. Beyond it, the caller's next run asks again.
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+/// A pause is stretched by a random factor in this range, so that clients that were turned away
+/// together do not come back together.
+const PAUSE_STRETCH: Range<f64> = 1.0..1.5;
 /// The most bytes of an error that are read.
 const ERROR_BYTES: usize = 64 << 10;
 
 /// A whole answer.
 struct Received {
     status: StatusCode,
+    /// How long a busy service asks to be left alone.
     retry_after: Option<Duration>,
     body: Vec<u8>,
 }
 
 impl Client {
-    /// A public file of at most `limit` bytes; `None` if `have` is its SHA-256.
+    /// Fetches a public file of at most `limit` bytes; `None` if `have` is its SHA-256.
     pub(crate) fn get(
         &self,
         route: &str,
@@ -62,6 +67,7 @@ impl Client {
         self.body_of(answer)
     }
 
+    /// Makes a call with `send`, and again while the service is busy or the connection breaks.
     fn call(
         &self,
         limit: usize,
@@ -70,23 +76,23 @@ impl Client {
         let mut tries = 0;
         loop {
             tries += 1;
-            match send().and_then(|response| read(response, limit)) {
-                Ok(answer) => match answer.retry_after {
-                    Some(pause) if pause <= LONGEST_PAUSE && tries < TRIES_WHEN_BUSY => {
-                        // Clients that were turned away together do not come back together.
-                        std::thread::sleep(pause.mul_f64(rand::rng().random_range(1.0..1.5)));
-                    }
-                    _ => return Ok(answer),
-                },
-                Err(error) if is_broken(&error) && tries < TRIES_WHEN_BROKEN => {}
+            let answer = match send().and_then(|response| read(response, limit)) {
+                Ok(answer) => answer,
+                Err(error) if is_broken(&error) && tries < TRIES_WHEN_BROKEN => continue,
                 Err(error) => {
                     let cause = escape(error.to_string().trim_start_matches("io: "));
                     return Err(Error::Unreachable { server: self.server.clone(), cause });
                 }
+            };
+            let Some(pause) = answer.retry_after else { return Ok(answer) };
+            if pause > LONGEST_PAUSE || tries >= TRIES_WHEN_BUSY {
+                return Ok(answer);
             }
+            std::thread::sleep(pause.mul_f64(rand::rng().random_range(PAUSE_STRETCH)));
         }
     }
 
+    /// The body of a good answer, or the error that any other answer reports.
     fn body_of(&self, answer: Received) -> Result<Vec<u8>, Error> {
         if answer.status == StatusCode::OK {
             return Ok(answer.body);
@@ -103,20 +109,27 @@ impl Client {
     }
 }
 
+/// Reads a whole response, whose body may have `limit` bytes if it is a good one.
 fn read(mut response: Response<Body>, limit: usize) -> Result<Received, ureq::Error> {
     let status = response.status();
-    let mut retry_after = None;
-    if matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
-        let value = response.headers().get(header::RETRY_AFTER);
-        let seconds = value.and_then(|value| value.to_str().ok()?.parse().ok());
-        retry_after = seconds.map(Duration::from_secs);
-    }
+    let retry_after = retry_after(&response);
     let limit = if status == StatusCode::OK { limit } else { ERROR_BYTES };
     // The reader fails on reaching its limit, even where the body ends there.
     let body = response.body_mut().with_config().limit(limit as u64 + 1).read_to_vec()?;
     Ok(Received { status, retry_after, body })
 }
 
+/// The pause that a busy service asks for, if it gives one in seconds.
+fn retry_after(response: &Response<Body>) -> Option<Duration> {
+    let status = response.status();
+    if !matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
+        return None;
+    }
+    let seconds = response.headers().get(header::RETRY_AFTER)?.to_str().ok()?;
+    Some(Duration::from_secs(seconds.parse().ok()?))
+}
+
+/// Whether a connection was made, and then broke.
 fn is_broken(error: &ureq::Error) -> bool {
     use ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
     let ureq::Error::Io(error) = error else { return false };

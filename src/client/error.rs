@@ -15,7 +15,7 @@ pub enum Error {
     #[error("{server} is not on loopback, and plain HTTP would show the traffic to the network")]
     #[non_exhaustive]
     PlainHttp {
-        /// Its host and port.
+        /// The server's host and port.
         server: String,
     },
     /// No roots were given for TLS, and the system has none.
@@ -25,7 +25,7 @@ pub enum Error {
     #[error("no answer from {server} ({cause}); check the URL and the network, and try again")]
     #[non_exhaustive]
     Unreachable {
-        /// Its host and port.
+        /// The server's host and port.
         server: String,
         /// What went wrong.
         cause: String,
@@ -34,7 +34,7 @@ pub enum Error {
     #[error("{server} answered {status}: {reason}")]
     #[non_exhaustive]
     Failed {
-        /// Its host and port.
+        /// The server's host and port.
         server: String,
         /// The HTTP status.
         status: u16,
@@ -47,7 +47,7 @@ pub enum Error {
     #[error("{server} answered {status}, and not as anoncert does; check the URL, and try again")]
     #[non_exhaustive]
     Unexpected {
-        /// Its host and port.
+        /// The server's host and port.
         server: String,
         /// The HTTP status.
         status: u16,

@@ -1,7 +1,8 @@
 //! A device's side of HTTP, behind the feature `client`.
 //!
-//! A [`Client`] is the [`RaLink`] over which [`StoredDevice::sync`](crate::store::StoredDevice::sync)
-//! reaches an RA's service. `schemas/openapi.yaml` has the routes.
+//! A [`Client`] is the [`RaLink`] over which
+//! [`StoredDevice::sync`](crate::store::StoredDevice::sync) reaches an RA's service.
+//! `schemas/openapi.yaml` has the routes.
 //!
 //! ```no_run
 //! use std::sync::Arc;
@@ -35,6 +36,9 @@ use crate::{Message, limits};
 const DELIVERIES_BYTES: usize = 32 << 20;
 /// The most bytes of the JSON that acknowledges a request.
 const RECEIPT_BYTES: usize = 4 << 10;
+/// The statuses with which an RA declines a request: malformed, refused and too large. Others, such
+/// as 429, say nothing about the request itself.
+const DECLINING_STATUSES: [u16; 3] = [400, 403, 413];
 
 impl RaLink for Client {
     type Error = Error;
@@ -53,9 +57,13 @@ impl RaLink for Client {
 
     fn request(&mut self, request: &Message) -> Result<Result<(), Declined>, Error> {
         match self.post(routes::REQUESTS, request, RECEIPT_BYTES) {
-            Ok(receipt) => self.check_receipt(&receipt).map(Ok),
-            // Other statuses, such as 429, say nothing about the request itself.
-            Err(Error::Failed { status: 400 | 403 | 413, code, reason, .. }) => {
+            Ok(receipt) => {
+                self.check_receipt(&receipt)?;
+                Ok(Ok(()))
+            }
+            Err(Error::Failed { status, code, reason, .. })
+                if DECLINING_STATUSES.contains(&status) =>
+            {
                 Ok(Err(Declined::new(code, reason)))
             }
             Err(error) => Err(error),
@@ -79,7 +87,8 @@ impl Client {
         }
     }
 
-    /// A captive portal answers 200 to anything, and that must not count as an acknowledgement.
+    /// Checks that an RA wrote `receipt`. A captive portal answers 200 to anything, and that must
+    /// not count as an acknowledgement.
     fn check_receipt(&self, receipt: &[u8]) -> Result<(), Error> {
         let receipt: serde_json::Value = serde_json::from_slice(receipt).unwrap_or_default();
         if receipt["request"].is_string() {
