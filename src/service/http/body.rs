@@ -39,7 +39,8 @@ impl Caller {
     /// Reads a body of at most `limit` bytes that is one message, as DER or PEM.
     pub async fn message(&self, body: Body, limit: usize) -> Result<Held<Message>, Problem> {
         let reading = timeout(self.limits.body_time(), self.read(body, limit));
-        let Held { content: bytes, _share } = reading.await.map_err(|_| too_slow())??;
+        let Ok(read) = reading.await else { return Err(too_slow()) };
+        let Held { content: bytes, _share } = read?;
         // The loader's other forms can cost far more, and no stranger gets to choose them.
         let content = match pem_rfc7468::decode_vec(bytes.trim_ascii()) {
             Ok((_, der)) => Message::from_der(&der)?,
@@ -56,6 +57,7 @@ impl Caller {
         Ok((headers, body).into_response())
     }
 
+    /// Reads a body of at most `limit` bytes, and takes a share of the memory once it grows large.
     async fn read(&self, mut body: Body, limit: usize) -> Result<Held<Vec<u8>>, Problem> {
         let declared = body.size_hint().exact();
         if declared.is_some_and(|declared| declared > limit as u64) {
@@ -66,16 +68,14 @@ impl Caller {
         let mut share = None;
         let patience = self.limits.timeout;
         while let Some(frame) = timeout(patience, body.frame()).await.map_err(|_| too_slow())? {
-            let frame = frame.map_err(|_| {
-                let reason = "the body broke off; send it again";
-                Problem::new(StatusCode::BAD_REQUEST, "broken-body", reason)
-            })?;
+            let frame = frame.map_err(|_| broken_off())?;
             let Some(data) = frame.data_ref() else { continue };
             let length = bytes.len() + data.len();
             if length > limit {
                 return Err(too_large(limit));
             }
             if length > SMALL_BYTES && share.is_none() {
+                // The share and the buffer are for all that may come, so neither has to grow.
                 share = self.share_for(most)?;
                 bytes.reserve_exact(most.saturating_sub(bytes.len()));
             }
@@ -84,17 +84,23 @@ impl Caller {
         Ok(Held { content: bytes, _share: share })
     }
 
+    /// The share of the memory for a body of this size; `None` for a small one, which needs none.
     fn share_for(&self, bytes: usize) -> Result<Option<Share>, Problem> {
         if bytes <= SMALL_BYTES {
             return Ok(None);
         }
-        self.memory.take(self.client, bytes).map(Some)
+        let share = self.memory.take(self.client, bytes)?;
+        Ok(Some(share))
     }
 }
 
 fn too_large(limit: usize) -> Problem {
     let reason = format!("the body is over this route's limit of {limit} bytes");
     Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "limit", reason)
+}
+
+fn broken_off() -> Problem {
+    Problem::new(StatusCode::BAD_REQUEST, "broken-body", "the body broke off; send it again")
 }
 
 fn too_slow() -> Problem {

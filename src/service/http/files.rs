@@ -1,4 +1,4 @@
-//! Serving a public file of the party's directory, with a validator.
+//! Serving a public file of the party's directory, with an entity tag for conditional requests.
 
 use std::io::{self, ErrorKind};
 use std::path::PathBuf;
@@ -26,12 +26,20 @@ pub struct PublicFile {
     kept: Mutex<Option<Version>>,
 }
 
+/// What a public file held when it was last read.
 #[derive(Clone)]
 pub struct Version {
-    /// The file's time and size just before it was read.
-    stamp: (SystemTime, u64),
+    /// Taken just before the file was read, so that a change meanwhile shows next time.
+    stamp: Stamp,
     pub bytes: Bytes,
     pub sha256: [u8; 32],
+}
+
+/// What shows that a file has changed, without reading it.
+#[derive(Clone, PartialEq)]
+struct Stamp {
+    modified: SystemTime,
+    length: u64,
 }
 
 impl PublicFile {
@@ -61,27 +69,30 @@ impl PublicFile {
 
     /// Replaces the file, whole or not at all.
     pub fn replace(&self, bytes: &[u8]) -> store::Result<()> {
-        file::write(&self.path, bytes, file::Access::Public, true)?;
+        let may_replace = true;
+        file::write(&self.path, bytes, file::Access::Public, may_replace)?;
         // Some file systems have times too coarse to show the change.
-        lock(&self.kept).take();
+        *lock(&self.kept) = None;
         Ok(())
     }
 
-    /// Answers GET and HEAD.
+    /// The route that answers GET and HEAD with this file.
     pub fn route<S: Clone + Send + Sync + 'static>(self: &Arc<Self>) -> MethodRouter<S> {
         let file = self.clone();
         get(move |headers: HeaderMap| file.answer(headers))
     }
 
-    fn stamp(&self) -> io::Result<(SystemTime, u64)> {
+    fn stamp(&self) -> io::Result<Stamp> {
         let metadata = std::fs::metadata(&self.path)?;
-        Ok((metadata.modified()?, metadata.len()))
+        Ok(Stamp { modified: metadata.modified()?, length: metadata.len() })
     }
 
+    /// Answers with the file, or with 304 if the client has this version.
     async fn answer(self: Arc<Self>, headers: HeaderMap) -> Result<Response, Problem> {
         let media_type = self.media_type;
         let reading = tokio::task::spawn_blocking(move || self.current());
-        let Some(version) = reading.await.map_err(|_| Failure::internal())?? else {
+        let Ok(current) = reading.await else { return Err(Failure::internal().into()) };
+        let Some(version) = current? else {
             let reason = "this file has not been published yet; try again later";
             return Err(Problem::new(StatusCode::NOT_FOUND, NOT_PUBLISHED, reason));
         };
@@ -95,7 +106,8 @@ impl PublicFile {
     }
 }
 
-/// The weak comparison of RFC 9110 §13.1.2: a proxy that compresses marks our tags as weak.
+/// Whether If-None-Match has `tag`, by the weak comparison of RFC 9110 §13.1.2. A proxy that
+/// compresses marks our tags as weak.
 fn is_among_held(tag: &str, headers: &HeaderMap) -> bool {
     let lists = headers.get_all(header::IF_NONE_MATCH).iter().filter_map(|list| list.to_str().ok());
     let mut held = lists.flat_map(|list| list.split(',')).map(str::trim);

@@ -13,15 +13,14 @@ use axum::{Extension, Router};
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
 
 use super::Problem;
-use super::shares::{ClientKey, Shares};
+use super::shares::{Capacity, ClientKey, Shares};
 use crate::service::Limits;
 use crate::service::monitor::Context;
 
 /// A client may make the calls of so many seconds at once.
 const BURST_SECONDS: NonZero<u32> = NonZero::new(5).unwrap();
-/// Bytes of large bodies, coming and going, that are held for all clients and for one.
-const BODY_MEMORY: usize = 64 << 20;
-const CLIENT_BODY_MEMORY: usize = 16 << 20;
+/// Bytes of large bodies, coming and going, that are held at once.
+const BODY_MEMORY: Capacity = Capacity { in_all: 64 << 20, for_each: 16 << 20 };
 
 /// The other end of a connection. The listener adds it to each call.
 #[derive(Clone)]
@@ -39,6 +38,7 @@ pub struct Caller {
     pub(super) memory: Arc<Shares>,
 }
 
+/// Holds each client to its limits: on its rate, its calls in progress, and their memory.
 pub struct Gate {
     limits: Limits,
     is_behind_proxy: bool,
@@ -56,8 +56,11 @@ impl Gate {
             limits,
             is_behind_proxy,
             rates: limits.rate.map(|rate| RateLimiter::keyed(quota(rate))),
-            calls: Shares::new(limits.connections, limits.client_connections),
-            memory: Shares::new(BODY_MEMORY, CLIENT_BODY_MEMORY),
+            calls: Shares::new(Capacity {
+                in_all: limits.connections,
+                for_each: limits.client_connections,
+            }),
+            memory: Shares::new(BODY_MEMORY),
         })
     }
 
@@ -86,6 +89,7 @@ impl Gate {
     }
 }
 
+/// Lets a call through to its route, or answers that its client is over a limit.
 async fn admit(
     State(gate): State<Arc<Gate>>,
     Extension(peer): Extension<Peer>,
@@ -100,22 +104,29 @@ async fn admit(
         address = forwarded_for(request.headers()).unwrap_or(address);
     }
     let client = ClientKey::from(address);
-    if gate.rates.as_ref().is_some_and(|rates| rates.check_key(&client).is_err()) {
+    if let Some(rates) = &gate.rates
+        && rates.check_key(&client).is_err()
+    {
         return Err(Problem::too_many());
     }
+    // This share is held until the answer is ready.
     let _call = gate.calls.take(client, 1)?;
     let caller = Caller { client, limits: gate.limits, memory: gate.memory.clone() };
     request.extensions_mut().insert(caller);
     Ok(next.run(request).await)
 }
 
-/// The address that the proxy added. Those before it are the client's own claims.
+/// The last address in X-Forwarded-For, which the proxy added. The others are the client's claims.
 fn forwarded_for(headers: &HeaderMap) -> Option<IpAddr> {
     let list = headers.get_all("x-forwarded-for").iter().next_back()?;
     let last = list.as_bytes().rsplit(|&byte| byte == b',').next()?;
     let last = std::str::from_utf8(last).ok()?.trim();
-    let with_port = || last.parse().ok().map(|address: SocketAddr| address.ip());
-    last.parse().ok().or_else(with_port)
+    if let Ok(address) = last.parse::<IpAddr>() {
+        return Some(address);
+    }
+    // Some proxies add the port.
+    let with_port: SocketAddr = last.parse().ok()?;
+    Some(with_port.ip())
 }
 
 /// Has each call counted and timed, and each fault of the service's own logged.
@@ -123,6 +134,7 @@ pub fn observed(routes: Router, context: &Arc<Context>) -> Router {
     routes.layer(from_fn_with_state(context.clone(), observe))
 }
 
+/// Runs one call, and records how it went.
 async fn observe(State(context): State<Arc<Context>>, request: Request, next: Next) -> Response {
     // A path that matches no route is the client's own text, and must not become a label.
     let matched = request.extensions().get::<MatchedPath>().cloned();

@@ -18,24 +18,26 @@ use tokio_io_timeout::TimeoutStream;
 use tokio_rustls::TlsAcceptor;
 
 use super::gate::{Gate, Peer, observed};
-use super::shares::{Share, Shares};
+use super::shares::{Capacity, Share, Shares};
 use crate::service::log::Failure;
 use crate::service::monitor::Context;
 use crate::service::{Error, Limits, Settings, Stopper, Tls};
 
 /// Bytes in a call's first line and headers, and in the buffer of each connection.
 const HEADER_BYTES: usize = 32 << 10;
-/// Connections over a limit that are open at once to be told so, in all and for one client.
-/// Any more are closed unanswered.
-const REFUSALS: usize = 256;
-const CLIENT_REFUSALS: usize = 128;
+/// Connections over a limit that are open at once to be told so. Any more are closed unanswered.
+const REFUSALS: Capacity = Capacity { in_all: 256, for_each: 128 };
+/// How long a connection that is over a limit stays open to be told so.
 const REFUSAL_TIME: Duration = Duration::from_secs(2);
-/// How long, and for how many bytes, a client may go on sending after its last answer.
+/// How long a client may go on sending after its last answer.
 const LINGER_TIME: Duration = Duration::from_secs(1);
+/// How much a client may go on sending after its last answer.
 const LINGER_BYTES: usize = 16 << 20;
+/// Open connections to the admin routes, which only a few probes call.
 const ADMIN_CONNECTIONS: usize = 16;
 /// The pause after the system has failed to give a connection, as when no file can be opened.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+/// How often the rate limiter drops the clients that have gone quiet.
 const FORGETTING_INTERVAL: Duration = Duration::from_secs(10);
 
 /// A bound address, with the rules for its connections.
@@ -45,6 +47,7 @@ pub struct Listener {
     rules: Rules,
 }
 
+/// How one listener treats its connections.
 struct Rules {
     context: Arc<Context>,
     tls: Option<Tls>,
@@ -64,13 +67,15 @@ impl Listener {
         if settings.tls.is_some() || settings.is_behind_proxy {
             return Ok(());
         }
-        let mut addresses = [settings.listen].into_iter().chain(settings.admin);
-        match addresses.find(|&address| !is_loopback(address)) {
-            Some(address) => Err(Error::PlainHttp(address)),
-            None => Ok(()),
+        for address in [Some(settings.listen), settings.admin].into_iter().flatten() {
+            if !is_loopback(address) {
+                return Err(Error::PlainHttp(address));
+            }
         }
+        Ok(())
     }
 
+    /// Binds the address of the public routes.
     pub fn public(settings: &Settings, context: &Arc<Context>) -> Result<Self, Error> {
         let rules = Rules {
             context: context.clone(),
@@ -82,7 +87,8 @@ impl Listener {
         Self::bind(settings.listen, rules)
     }
 
-    /// It has limits of its own, so that it answers while the public routes are flooded.
+    /// Binds the address of the admin routes, if there is one. It has limits of its own, so that it
+    /// answers while the public routes are flooded.
     pub fn admin(settings: &Settings, context: &Arc<Context>) -> Result<Option<Self>, Error> {
         let Some(address) = settings.admin else { return Ok(None) };
         let limits = Limits {
@@ -99,7 +105,7 @@ impl Listener {
             is_behind_proxy: false,
             is_public: false,
         };
-        Self::bind(address, rules).map(Some)
+        Ok(Some(Self::bind(address, rules)?))
     }
 
     fn bind(address: SocketAddr, rules: Rules) -> Result<Self, Error> {
@@ -107,7 +113,8 @@ impl Listener {
         let socket = std::net::TcpListener::bind(address).map_err(failed)?;
         socket.set_nonblocking(true).map_err(failed)?;
         let address = socket.local_addr().map_err(failed)?;
-        Ok(Self { socket: TcpListener::from_std(socket).map_err(failed)?, address, rules })
+        let socket = TcpListener::from_std(socket).map_err(failed)?;
+        Ok(Self { socket, address, rules })
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -122,23 +129,8 @@ impl Listener {
     /// Answers with `routes` until it is stopped and the calls in progress have their answers.
     pub async fn serve(self, routes: Router, stopper: Stopper) {
         let Self { socket, rules, .. } = self;
-        let limits = rules.limits;
-        let gate = Gate::new(limits, rules.is_behind_proxy);
-        let mut routes = gate.guard(routes);
-        if rules.is_public {
-            routes = observed(routes, &rules.context);
-        }
-        // All connections are the proxy's, so there the gate counts each client's calls instead.
-        let for_each =
-            if rules.is_behind_proxy { limits.connections } else { limits.client_connections };
-        let door = Arc::new(Door {
-            // This turns the handlers into services once, and not for each call.
-            routes: routes.with_state(()),
-            rules,
-            stopper,
-            admitted: Shares::new(limits.connections, for_each),
-            refused: Shares::new(REFUSALS, CLIENT_REFUSALS),
-        });
+        let gate = Gate::new(rules.limits, rules.is_behind_proxy);
+        let door = Door::new(gate.guard(routes), rules, stopper);
 
         let mut connections = JoinSet::new();
         let mut forgetting = tokio::time::interval(FORGETTING_INTERVAL);
@@ -164,6 +156,7 @@ impl Listener {
                 door.rules.context.metrics.connections.set(connections.len() as i64);
             }
         }
+        // New connections are refused from here on, while the open ones finish.
         drop(socket);
         while connections.join_next().await.is_some() {}
     }
@@ -174,11 +167,30 @@ struct Door {
     routes: Router,
     rules: Rules,
     stopper: Stopper,
+    /// The places for connections that are served.
     admitted: Arc<Shares>,
+    /// The places for connections that are only told why they are not served.
     refused: Arc<Shares>,
 }
 
 impl Door {
+    fn new(mut routes: Router, rules: Rules, stopper: Stopper) -> Arc<Self> {
+        if rules.is_public {
+            routes = observed(routes, &rules.context);
+        }
+        let Limits { connections, client_connections, .. } = rules.limits;
+        // All connections are the proxy's, so there the gate counts each client's calls instead.
+        let for_each = if rules.is_behind_proxy { connections } else { client_connections };
+        Arc::new(Self {
+            // This turns the handlers into services once, and not for each call.
+            routes: routes.with_state(()),
+            rules,
+            stopper,
+            admitted: Shares::new(Capacity { in_all: connections, for_each }),
+            refused: Shares::new(REFUSALS),
+        })
+    }
+
     /// A place among those who are served, or else among those who are told why not.
     fn place_for(&self, from: SocketAddr) -> Option<(Peer, Share)> {
         let address = from.ip();
@@ -196,24 +208,28 @@ impl Door {
         let limits = self.rules.limits;
         let time = if peer.refusal.is_some() { REFUSAL_TIME } else { limits.connection_time() };
         let _ = stream.set_nodelay(true);
-        let talking = async {
-            let mut timed = TimeoutStream::new(&mut stream);
-            timed.set_write_timeout(Some(limits.timeout));
-            let timed = pin!(timed);
-            let Some(Tls { config, .. }) = &self.rules.tls else {
-                return self.speak_http(timed, peer).await;
-            };
-            let handshake = TlsAcceptor::from(config.clone()).accept(timed);
-            if let Ok(Ok(secured)) = timeout(limits.timeout, handshake).await {
-                self.speak_http(secured, peer).await;
-            }
-        };
-        let _ = timeout(time, talking).await;
+        let _ = timeout(time, self.talk(&mut stream, peer)).await;
         if !self.stopper.is_stopped() {
             let _ = timeout(LINGER_TIME, drain(&stream)).await;
         }
     }
 
+    /// Shakes hands if the listener has TLS, and then answers calls.
+    async fn talk(&self, stream: &mut TcpStream, peer: Peer) {
+        let patience = self.rules.limits.timeout;
+        let mut timed = TimeoutStream::new(stream);
+        timed.set_write_timeout(Some(patience));
+        let timed = pin!(timed);
+        let Some(Tls { config, .. }) = &self.rules.tls else {
+            return self.speak_http(timed, peer).await;
+        };
+        let handshake = TlsAcceptor::from(config.clone()).accept(timed);
+        if let Ok(Ok(secured)) = timeout(patience, handshake).await {
+            self.speak_http(secured, peer).await;
+        }
+    }
+
+    /// Answers the calls on one connection, until either side ends it.
     async fn speak_http(&self, stream: impl AsyncRead + AsyncWrite + Unpin, peer: Peer) {
         let limits = self.rules.limits;
         let is_admitted = peer.refusal.is_none();

@@ -8,6 +8,7 @@ use crate::client::routes::UNKNOWN_FETCH;
 use crate::service::log::Failure;
 use crate::{Error, store};
 
+/// A response whose body is `value`, on one line.
 pub fn json_response(status: StatusCode, value: &Value) -> Response {
     (status, [(header::CONTENT_TYPE, "application/json")], format!("{value}\n")).into_response()
 }
@@ -18,7 +19,7 @@ pub struct Problem {
     status: StatusCode,
     pub code: &'static str,
     reason: String,
-    /// Whether the same call may well succeed in a second.
+    /// Whether the same call may well succeed in a second, which `Retry-After` then says.
     is_brief: bool,
     /// The service's own failure, which is for its log and not for the client.
     pub fault: Option<Failure>,
@@ -29,13 +30,13 @@ impl Problem {
         Self { status, code, reason: reason.into(), is_brief: false, fault: None }
     }
 
-    /// All clients together have reached a limit.
+    /// The answer when all clients together have reached a limit.
     pub fn busy() -> Self {
         let reason = "the service is busy; try again soon";
         Self { is_brief: true, ..Self::new(StatusCode::SERVICE_UNAVAILABLE, "busy", reason) }
     }
 
-    /// This client has reached a limit of its own.
+    /// The answer when one client has reached a limit of its own.
     pub fn too_many() -> Self {
         let reason = "too many calls come from this address; try again soon";
         let status = StatusCode::TOO_MANY_REQUESTS;
@@ -43,6 +44,7 @@ impl Problem {
     }
 }
 
+/// A failure of the service's own. The client gets only its code.
 impl From<Failure> for Problem {
     fn from(failure: Failure) -> Self {
         let reason = "the service cannot do this now, and its log says why; try again later";

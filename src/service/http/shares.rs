@@ -21,13 +21,22 @@ impl From<IpAddr> for ClientKey {
     }
 }
 
+/// How much there is to share out.
+#[derive(Clone, Copy)]
+pub struct Capacity {
+    /// The most for all clients together.
+    pub in_all: usize,
+    /// The most for one client.
+    pub for_each: usize,
+}
+
 /// An amount, such as of connections or bytes, with a limit in all and one for each client.
 pub struct Shares {
-    most: usize,
-    most_for_each: usize,
+    capacity: Capacity,
     taken: Mutex<Taken>,
 }
 
+/// How much is in use. A client that holds nothing has no entry.
 #[derive(Default)]
 struct Taken {
     in_all: usize,
@@ -42,18 +51,19 @@ pub struct Share {
 }
 
 impl Shares {
-    pub fn new(most: usize, most_for_each: usize) -> Arc<Self> {
-        Arc::new(Self { most, most_for_each, taken: Mutex::default() })
+    pub fn new(capacity: Capacity) -> Arc<Self> {
+        Arc::new(Self { capacity, taken: Mutex::default() })
     }
 
-    /// Takes `amount` for a client. One that is over a limit by itself passes when it is alone.
+    /// Takes `amount` for a client. An amount that is over a limit by itself could never be
+    /// granted, so it passes when nothing else counts against that limit.
     pub fn take(self: &Arc<Self>, client: ClientKey, amount: usize) -> Result<Share, Problem> {
         let mut taken = lock(&self.taken);
         let own = taken.by_client.get(&client).copied().unwrap_or(0);
-        if own > 0 && own + amount > self.most_for_each {
+        if own > 0 && own + amount > self.capacity.for_each {
             return Err(Problem::too_many());
         }
-        if taken.in_all > 0 && taken.in_all + amount > self.most {
+        if taken.in_all > 0 && taken.in_all + amount > self.capacity.in_all {
             return Err(Problem::busy());
         }
         taken.in_all += amount;
@@ -91,7 +101,7 @@ mod tests {
 
     #[test]
     fn each_limit_holds_until_a_share_is_given_back() {
-        let shares = Shares::new(3, 2);
+        let shares = Shares::new(Capacity { in_all: 3, for_each: 2 });
         let refusal = |address| shares.take(client(address), 1).err().map(|problem| problem.code);
         let first = shares.take(client("192.0.2.1"), 2).ok();
         assert_eq!(refusal("192.0.2.1"), Some("too-many-requests"));
