@@ -13,21 +13,29 @@ use super::http::{Problem, json_response};
 use super::log::Failure;
 use super::monitor::{Context, Monitor};
 
-type Admin = (Arc<Context>, Arc<Monitor>);
+/// What the admin routes share.
+#[derive(Clone)]
+struct Admin {
+    context: Arc<Context>,
+    monitor: Arc<Monitor>,
+}
 
+/// The routes `/healthz` and `/metrics`.
 pub fn routes(context: Arc<Context>, monitor: Arc<Monitor>) -> Router {
     Router::new()
         .route("/healthz", get(health))
         .route("/metrics", get(metrics))
-        .with_state((context, monitor))
+        .with_state(Admin { context, monitor })
 }
 
+/// Asks the monitor for the service's troubles, on a thread that may block.
 async fn troubles(monitor: Arc<Monitor>) -> Vec<Failure> {
     let troubles = tokio::task::spawn_blocking(move || monitor.troubles()).await;
     troubles.unwrap_or_else(|_| vec![Failure::internal()])
 }
 
-async fn health(State((_, monitor)): State<Admin>) -> Response {
+/// Answers 200 if nothing is wrong, and else 503 with all that is.
+async fn health(State(Admin { monitor, .. }): State<Admin>) -> Response {
     let troubles = troubles(monitor).await;
     let Some(first) = troubles.first() else {
         return json_response(StatusCode::OK, &json!({ "healthy": true }));
@@ -38,7 +46,8 @@ async fn health(State((_, monitor)): State<Admin>) -> Response {
     json_response(StatusCode::SERVICE_UNAVAILABLE, &report)
 }
 
-async fn metrics(State((context, monitor)): State<Admin>) -> Result<Response, Problem> {
+/// Answers with the metrics, in Prometheus' text format.
+async fn metrics(State(Admin { context, monitor }): State<Admin>) -> Result<Response, Problem> {
     // This brings the gauges up to date.
     troubles(monitor).await;
     let text = context.metrics.encode().map_err(|_| Failure::internal())?;

@@ -16,7 +16,7 @@ pub enum Error {
     #[error("cannot listen on {address} (check that it is this machine's, and free)")]
     #[non_exhaustive]
     Listen {
-        /// The address.
+        /// The address that it was to listen on.
         address: SocketAddr,
         /// What the system said.
         source: io::Error,

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use crate::store::{self, Event, Host, Password, PruneReport};
 use crate::{Time, Warning, client};
 
-/// A full disk fails every call, and one line in this time is enough to say so.
+/// The least time between two lines about failed calls. A full disk fails every one.
 const BETWEEN_FAULTS: Duration = Duration::from_secs(10);
 
 /// Locks a mutex whose content is sound wherever a panic may have left it.
@@ -96,9 +96,12 @@ fn plain(error: &io::Error) -> io::Error {
     error.raw_os_error().map_or_else(|| error.kind().into(), io::Error::from_raw_os_error)
 }
 
+/// A service's log, which keeps what repeats from flooding it.
 pub struct Log {
     write: fn(&str),
+    /// When a failed call was last logged.
     last_fault: Mutex<Option<Instant>>,
+    /// The codes of the warnings that have been logged.
     warned: Mutex<HashSet<&'static str>>,
 }
 
@@ -120,10 +123,10 @@ impl Log {
         }
     }
 
-    /// Says what routine pruning took, if it ran and took anything.
-    pub fn pruned(&self, report: Option<PruneReport>) {
-        let Some(PruneReport { before, certificates, requests, revocations, .. }) = report else {
-            return;
+    /// Says what routine pruning took, if it ran and took anything. Its failure is handed on.
+    pub fn pruning(&self, outcome: store::Result<Option<PruneReport>>) -> Result<(), Failure> {
+        let Some(PruneReport { before, certificates, requests, revocations, .. }) = outcome? else {
+            return Ok(());
         };
         if certificates + requests + revocations > 0 {
             self.line(format_args!(
@@ -131,9 +134,10 @@ impl Log {
                  {requests}, revocations: {revocations}"
             ));
         }
+        Ok(())
     }
 
-    /// Gives each kind of warning once.
+    /// Logs a warning, unless one of its kind has been logged before.
     fn warn(&self, warning: Warning) {
         if lock(&self.warned).insert(warning.code()) {
             self.line(format_args!("warning: {warning} ({})", warning.code()));

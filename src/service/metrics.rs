@@ -8,6 +8,7 @@ use prometheus::{
 
 use super::Error;
 
+/// One service's metrics. The help text that each is registered with says what it means.
 pub struct Metrics {
     registry: Registry,
     pub calls: IntCounterVec,
@@ -18,9 +19,9 @@ pub struct Metrics {
     pub last_success: IntGauge,
     pub healthy: IntGauge,
     pub warnings: IntGaugeVec,
-    pub items: IntCounterVec,
-    pub records: IntGaugeVec,
-    pub ends: IntGaugeVec,
+    items: IntCounterVec,
+    records: IntGaugeVec,
+    ends: IntGaugeVec,
 }
 
 impl Metrics {
@@ -73,14 +74,17 @@ impl Metrics {
         })
     }
 
+    /// Counts items of batches that had this outcome.
     pub fn count_items(&self, outcome: &'static str, count: u64) {
         self.items.with_label_values(&[outcome]).inc_by(count);
     }
 
+    /// Sets how many records of this kind the party has.
     pub fn set_records(&self, kind: &'static str, count: u64) {
         self.records.with_label_values(&[kind]).set(count.try_into().unwrap_or(i64::MAX));
     }
 
+    /// Sets when a certificate, a CRL or a filter runs out. With no `end`, the last value stays.
     pub fn set_end(&self, of: &'static str, end: Option<crate::Time>) {
         if let Some(end) = end {
             self.ends.with_label_values(&[of]).set(end.unix());
@@ -93,6 +97,7 @@ impl Metrics {
     }
 }
 
+/// Registers `metric`, and gives it back to be updated.
 fn add<T: Collector + Clone + 'static>(registry: &Registry, metric: T) -> prometheus::Result<T> {
     registry.register(Box::new(metric.clone()))?;
     Ok(metric)

@@ -11,7 +11,9 @@ use crate::{Time, Warning};
 /// A status is a pass over all records. It is kept for this many times as long as it took, so that
 /// probes cost at most 2% of a core however many there are.
 const KEPT_FOR_ITS_COST: u32 = 50;
+/// The shortest time for which a status is kept, however quick it was to read.
 const KEPT_AT_LEAST: Duration = Duration::from_millis(250);
+/// The longest time for which a status is kept, however slow it was to read.
 const KEPT_AT_MOST: Duration = Duration::from_secs(300);
 
 /// Reads a party's status into the metrics, and gives the warnings that call for an operator.
@@ -24,21 +26,23 @@ pub struct Context {
     pub metrics: Metrics,
 }
 
+/// Keeps a service's *troubles*: a failed last round, and all else that needs an operator.
 pub struct Monitor {
     context: Arc<Context>,
     status: Mutex<Status>,
     failed_round: Mutex<Option<Failure>>,
 }
 
+/// What the party's status said when it was last read, and how to read it again.
 struct Status {
     look: Look,
-    is_good_until: Instant,
+    kept_until: Instant,
     troubles: Vec<Failure>,
 }
 
 impl Monitor {
     pub fn new(context: Arc<Context>, look: Look) -> Arc<Self> {
-        let status = Status { look, is_good_until: Instant::now(), troubles: Vec::new() };
+        let status = Status { look, kept_until: Instant::now(), troubles: Vec::new() };
         Arc::new(Self { context, status: Mutex::new(status), failed_round: Mutex::default() })
     }
 
@@ -60,26 +64,27 @@ impl Monitor {
             metrics.last_success.set(now.unix());
         }
         metrics.round_seconds.set(took.as_secs_f64());
-        metrics
-            .rounds
-            .with_label_values(&[if failure.is_none() { "done" } else { "failed" }])
-            .inc();
+        let label = if failure.is_none() { "done" } else { "failed" };
+        metrics.rounds.with_label_values(&[label]).inc();
     }
 
     /// All that is wrong, the last round's failure first. It may block, to read the status.
     pub fn troubles(&self) -> Vec<Failure> {
         let mut status = lock(&self.status);
-        if Instant::now() >= status.is_good_until {
+        if Instant::now() >= status.kept_until {
             self.look_again(&mut status);
         }
-        let failed_round = lock(&self.failed_round).clone().map(|failure| {
-            Failure::new("round-failed", format!("the last round failed: {failure}"))
-        });
-        let troubles: Vec<_> = failed_round.into_iter().chain(status.troubles.clone()).collect();
+        let mut troubles = Vec::new();
+        if let Some(failure) = &*lock(&self.failed_round) {
+            let cause = format!("the last round failed: {failure}");
+            troubles.push(Failure::new("round-failed", cause));
+        }
+        troubles.extend_from_slice(&status.troubles);
         self.context.metrics.healthy.set(troubles.is_empty().into());
         troubles
     }
 
+    /// Reads the status anew, and tells the metrics and the log what has changed.
     fn look_again(&self, status: &mut Status) {
         let Context { log, metrics, .. } = &*self.context;
         let start = Instant::now();
@@ -92,7 +97,7 @@ impl Monitor {
             Err(error) => vec![error.into()],
         };
         let kept = (start.elapsed() * KEPT_FOR_ITS_COST).clamp(KEPT_AT_LEAST, KEPT_AT_MOST);
-        status.is_good_until = Instant::now() + kept;
+        status.kept_until = Instant::now() + kept;
 
         let has = |troubles: &[Failure], code| troubles.iter().any(|trouble| trouble.code == code);
         for old in &status.troubles {

@@ -1,4 +1,6 @@
 //! Open parties, each lent to one call at a time on a thread that may block.
+//!
+//! A *party* here is one open handle on the directory of a CA or an RA.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -9,6 +11,7 @@ use super::http::Problem;
 use super::log::{Failure, lock};
 use crate::store;
 
+/// A fixed number of parties, for which calls queue.
 pub struct Pool<P> {
     idle: Mutex<Vec<P>>,
     /// One permit for each idle party. Calls get theirs in the order in which they came.
@@ -17,7 +20,7 @@ pub struct Pool<P> {
     patience: Duration,
 }
 
-/// Gives the party back however its work ends, and only then the turn.
+/// A party that is lent out. It goes back however its work ends, and only then does the turn.
 struct Loan<P> {
     pool: Arc<Pool<P>>,
     party: Option<P>,
@@ -26,11 +29,14 @@ struct Loan<P> {
 
 impl<P> Drop for Loan<P> {
     fn drop(&mut self) {
-        lock(&self.pool.idle).extend(self.party.take());
+        if let Some(party) = self.party.take() {
+            lock(&self.pool.idle).push(party);
+        }
     }
 }
 
 impl<P: Send + 'static> Pool<P> {
+    /// Opens `size` parties. A call that waits longer than `patience` is told that all are busy.
     pub fn new(
         size: usize,
         patience: Duration,
@@ -53,11 +59,13 @@ impl<P: Send + 'static> Pool<P> {
         let party = lock(&self.idle).pop();
         let loan = Loan { pool: self.clone(), party, _turn: turn };
         let working = tokio::task::spawn_blocking(move || {
+            // Naming the whole loan moves all of it here, so the turn is held until the work ends.
             let mut loan = loan;
             loan.party.as_mut().map(work)
         });
         match working.await {
             Ok(Some(outcome)) => Ok(outcome?),
+            // The work has panicked.
             _ => Err(Failure::internal().into()),
         }
     }

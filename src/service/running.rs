@@ -21,8 +21,9 @@ use crate::store::Host;
 
 /// How long the work at hand may take after a stop. What is cut off then is rolled back.
 const GRACE: Duration = Duration::from_secs(5);
-/// These threads only move bytes and shake hands. The parties work on others.
+/// The threads that only move bytes and shake hands. The parties work on others.
 const NETWORK_THREADS: usize = 2;
+/// The most threads for work that blocks: that of the parties, the rounds, and reading files.
 const BLOCKING_THREADS: usize = 32;
 
 /// One round of a party's upkeep.
@@ -71,6 +72,7 @@ pub struct Service {
 }
 
 impl Service {
+    /// Sets up what both services share, has `duties` open the party, and binds the addresses.
     pub(super) fn new(
         host: Arc<dyn Host>,
         settings: &Settings,
@@ -88,10 +90,11 @@ impl Service {
         context.metrics.set_end("tls", settings.tls.as_ref().and_then(|tls| tls.end));
         Listener::check_addresses(settings)?;
         let duties = duties(&context)?;
-        let (public, admin) = {
-            let _inside = runtime.enter();
-            (Listener::public(settings, &context)?, Listener::admin(settings, &context)?)
-        };
+        // A socket can only be made inside the runtime that will drive it.
+        let inside = runtime.enter();
+        let public = Listener::public(settings, &context)?;
+        let admin = Listener::admin(settings, &context)?;
+        drop(inside);
         let stopper = Stopper(watch::Sender::new(false));
         Ok(Self { context, public, admin, duties, every: settings.every, stopper, runtime })
     }
@@ -111,7 +114,7 @@ impl Service {
         self.admin.as_ref().map(Listener::url)
     }
 
-    /// What ends [`run`](Self::run).
+    /// A handle that ends [`run`](Self::run) from another thread.
     pub fn stopper(&self) -> Stopper {
         self.stopper.clone()
     }
@@ -146,7 +149,7 @@ impl Service {
 
     /// Answers calls and does rounds, until it is [stopped](Self::stopper).
     ///
-    /// It returns at most five seconds after that. Work that is not done by then goes on in the
+    /// It returns at most five seconds after the stop. Work that is not done by then goes on in the
     /// background, and is rolled back if the process ends first.
     pub fn run(self) {
         let Self { context, public, admin, duties, every, stopper, runtime } = self;
@@ -161,6 +164,7 @@ impl Service {
             let mut tasks = JoinSet::new();
             let (first_ended, first_round) = oneshot::channel();
             tasks.spawn(rounds.repeat(every, first_ended));
+            // Calls wait in the socket's queue while the first round has its head start.
             tokio::select! {
                 _ = timeout(duties.head_start, first_round) => {}
                 () = stopper.stopped() => {}
@@ -170,15 +174,18 @@ impl Service {
                 tasks.spawn(admin.serve(admin::routes(context.clone(), monitor), stopper.clone()));
             }
             stopper.stopped().await;
-            let ending = async { while tasks.join_next().await.is_some() {} };
-            match timeout(GRACE, ending).await {
-                Ok(()) => context.log.line("stopped"),
-                Err(_) => {
-                    context.log.line("stopped; unfinished work is taken up at the next start")
-                }
-            }
+            finish(tasks, &context.log).await;
         });
         runtime.shutdown_background();
+    }
+}
+
+/// Gives the tasks of a stopped service their [`GRACE`], and logs whether that was enough.
+async fn finish(mut tasks: JoinSet<()>, log: &Log) {
+    let ending = async { while tasks.join_next().await.is_some() {} };
+    match timeout(GRACE, ending).await {
+        Ok(()) => log.line("stopped"),
+        Err(_) => log.line("stopped; unfinished work is taken up at the next start"),
     }
 }
 
@@ -188,6 +195,7 @@ impl fmt::Debug for Service {
     }
 }
 
+/// A party's round, with all that repeating it needs.
 struct Rounds {
     round: Round,
     context: Arc<Context>,
@@ -196,19 +204,23 @@ struct Rounds {
 }
 
 impl Rounds {
+    /// Repeats the round until the service is stopped, and signals when the first has ended.
     async fn repeat(mut self, every: Duration, first_ended: oneshot::Sender<()>) {
-        // Dropping it is the signal.
         let mut first_ended = Some(first_ended);
         while !self.stopper.is_stopped() {
             let start = Instant::now();
             let Ok(rounds) = tokio::task::spawn_blocking(move || self.once()).await else { return };
             self = rounds;
-            first_ended.take();
+            if let Some(signal) = first_ended.take() {
+                // Nobody listens once the head start is over.
+                let _ = signal.send(());
+            }
             // A stop ends the pause early.
             let _ = timeout(every.saturating_sub(start.elapsed()), self.stopper.stopped()).await;
         }
     }
 
+    /// Does one round. It takes and gives back `self`, as it runs on a thread that may block.
     fn once(mut self) -> Self {
         let start = Instant::now();
         // Records change only in transactions, so the next round finds them sound after a panic.

@@ -11,6 +11,11 @@ use rustls::pki_types::PrivatePkcs8KeyDer;
 use super::Error;
 use crate::{Certificate, PrivateKey, Time};
 
+/// A whole body may take this many times [`Limits::timeout`].
+const TIMEOUTS_FOR_A_BODY: u32 = 6;
+/// A whole connection may last this many times [`Limits::timeout`].
+const TIMEOUTS_FOR_A_CONNECTION: u32 = 60;
+
 /// Where a service listens, how often it does a round, and what it lets a client do.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -23,12 +28,13 @@ pub struct Settings {
     pub every: Duration,
     /// The certificate and key to speak TLS with.
     pub tls: Option<Tls>,
-    /// Whether only a reverse proxy can reach the service. Plain HTTP is then allowed on any address,
-    /// and a client is known by the last address in `X-Forwarded-For`.
+    /// Whether only a reverse proxy can reach the service. Plain HTTP is then allowed on any
+    /// address, and a client is known by the last address in `X-Forwarded-For`.
     pub is_behind_proxy: bool,
     /// What clients may use.
     pub limits: Limits,
-    /// Takes each line of the log. None has a request's id, a device's name or a client's address.
+    /// Takes each line of the log. No line has a request's id, a device's name or a client's
+    /// address.
     pub log: fn(&str),
 }
 
@@ -62,8 +68,8 @@ pub struct Limits {
     pub timeout: Duration,
 }
 
-/// 512 connections, which fit the usual limit of 1,024 open files; for each client 128, and 100
-/// calls a second; and 10 seconds.
+/// 512 connections in all, which fit the usual limit of 1,024 open files. Each client gets 128 of
+/// them, 100 calls a second, and a timeout of 10 seconds.
 impl Default for Limits {
     fn default() -> Self {
         Self {
@@ -76,12 +82,14 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// How long a client may take to send a whole body.
     pub(super) fn body_time(&self) -> Duration {
-        self.timeout.saturating_mul(6)
+        self.timeout.saturating_mul(TIMEOUTS_FOR_A_BODY)
     }
 
+    /// How long a connection may last, however busy it is.
     pub(super) fn connection_time(&self) -> Duration {
-        self.timeout.saturating_mul(60)
+        self.timeout.saturating_mul(TIMEOUTS_FOR_A_CONNECTION)
     }
 }
 
@@ -94,7 +102,7 @@ pub struct Tls {
 }
 
 impl Tls {
-    /// `chain` starts with the certificate of `key`, which is RSA, ECDSA or Ed25519.
+    /// Sets up TLS with `key`, which is RSA, ECDSA or Ed25519. `chain` starts with its certificate.
     pub fn new(chain: &[Certificate], key: &PrivateKey) -> Result<Self, Error> {
         let end = chain.first().map(|own| own.validity().not_after);
         let chain = chain.iter().map(|certificate| certificate.as_der().to_vec().into()).collect();
@@ -103,13 +111,18 @@ impl Tls {
         let mut config = ServerConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key.into()))
-            .map_err(|error| match error {
-                rustls::Error::InconsistentKeys(_) => Error::Tls(
-                    "the key is not the certificate's; give two that belong together".into(),
-                ),
-                error => Error::Tls(format!("{error}; use an RSA, ECDSA or Ed25519 key")),
-            })?;
+            .map_err(unfit_for_tls)?;
         config.alpn_protocols = vec![b"http/1.1".to_vec()];
         Ok(Self { config: Arc::new(config), end })
     }
+}
+
+/// Says why rustls refused a certificate and key, and what to do.
+fn unfit_for_tls(error: rustls::Error) -> Error {
+    Error::Tls(match error {
+        rustls::Error::InconsistentKeys(_) => {
+            "the key is not the certificate's; give two that belong together".into()
+        }
+        error => format!("{error}; use an RSA, ECDSA or Ed25519 key"),
+    })
 }

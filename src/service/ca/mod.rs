@@ -12,26 +12,27 @@ use axum::response::Response;
 use axum::routing::post;
 use axum::{Extension, Router};
 
-use self::publisher::Publisher;
+use self::publisher::{Files, Publisher};
 use super::http::{Caller, Problem, PublicFile};
-use super::log::Failure;
 use super::metrics::Metrics;
 use super::monitor::Context;
 use super::pool::Pool;
 use super::running::Duties;
-use super::{Error, Service, Settings};
+use super::{Error, Service, Settings, Stopper};
 use crate::client::routes;
 use crate::store::{self, Host, StoredCa};
 use crate::{Warning, limits};
 
+/// The default lifetime of a CRL and of a filter, in seconds.
 const WEEK: u32 = 7 * 24 * 3600;
-/// An application has two public keys.
+/// The most bytes of an RA's application, which has two public keys.
 const APPLICATION_BYTES: usize = limits::KEY_BYTES;
-/// One pack keeps all cores busy, so packs take turns.
+/// How many packs are answered at once. One keeps all cores busy, so they take turns.
 const ISSUERS: usize = 1;
 /// How long a pack waits for its turn, which is less than an RA waits for its answer.
 const PATIENCE: Duration = Duration::from_secs(20);
-/// The first call should find a CRL, but a large filter must not keep the RAs out for long.
+/// How long calls wait for the first round. The first call should find a CRL, but a large filter
+/// must not keep the RAs out for long.
 const HEAD_START: Duration = Duration::from_secs(10);
 
 /// What the CA's service publishes.
@@ -44,13 +45,14 @@ pub struct CaSettings {
     pub horizon: Option<u32>,
 }
 
-/// One week.
+/// A lifetime of one week, and the same horizon.
 impl Default for CaSettings {
     fn default() -> Self {
         Self { lifetime: WEEK, horizon: None }
     }
 }
 
+/// What the routes that issue certificates share.
 struct Issuing {
     context: Arc<Context>,
     issuers: Arc<Pool<StoredCa>>,
@@ -59,7 +61,8 @@ struct Issuing {
 impl Service {
     /// The service of the CA in `directory`, where it also keeps `ca.crl` and `ca.filter`.
     ///
-    /// A round publishes those two when they are outdated or half through their lifetime, and prunes.
+    /// A round publishes those two when they are outdated or half through their lifetime, and
+    /// prunes.
     pub fn ca(
         directory: impl AsRef<Path>,
         host: Arc<dyn Host>,
@@ -71,10 +74,13 @@ impl Service {
                          valid unlisted; raise it, or lower the lifetime";
             return Err(store::Error::from(crate::Error::invalid("horizon", cause)).into());
         }
-        Self::new(host, settings, |context| Ok(duties(directory.as_ref(), context, settings, own)?))
+        Self::new(host, settings, |context| {
+            duties(directory.as_ref(), context, settings, own).map_err(Error::Store)
+        })
     }
 }
 
+/// Opens the CA once for each of its jobs, and sets up its routes and its round.
 fn duties(
     directory: &Path,
     context: &Arc<Context>,
@@ -87,6 +93,7 @@ fn duties(
         ca.unlock()?;
         Ok(ca)
     };
+    // The keeper does the rounds, and the watcher reads the status, which needs no key.
     let mut keeper = open_unlocked()?;
     let mut watcher = open()?;
     let issuers = Pool::new(ISSUERS, PATIENCE, open_unlocked)?;
@@ -104,12 +111,13 @@ fn duties(
         .route(routes::APPLICATIONS, post(certify_again))
         .with_state(Arc::new(Issuing { context: context.clone(), issuers }));
 
-    let mut publisher = Publisher::new(context.clone(), own, settings.every, crl, filter);
+    let mut publisher = Publisher::new(context.clone(), own, settings.every, Files { crl, filter });
     let context = context.clone();
-    let round = move |_: &_| {
+    let round = move |_: &Stopper| {
+        // Pruning is done even if publishing has failed.
         let published = publisher.keep_current(&mut keeper);
-        let pruned = keeper.prune_routinely().map(|report| context.log.pruned(report));
-        published.and(pruned.map_err(Failure::from))
+        let pruned = context.log.pruning(keeper.prune_routinely());
+        published.and(pruned)
     };
     Ok(Duties {
         routes,
@@ -119,6 +127,7 @@ fn duties(
     })
 }
 
+/// Reads the CA's status into the metrics, and gives the warnings that call for an operator.
 fn look(ca: &mut StoredCa, metrics: &Metrics) -> store::Result<Vec<Warning>> {
     ca.refresh()?;
     let mut status = ca.status()?;
@@ -133,6 +142,7 @@ fn look(ca: &mut StoredCa, metrics: &Metrics) -> store::Result<Vec<Warning>> {
     Ok(status.warnings)
 }
 
+/// Issues the certificates that an RA asks for in one pack.
 async fn answer_pack(
     State(issuing): State<Arc<Issuing>>,
     Extension(caller): Extension<Caller>,
@@ -151,6 +161,7 @@ async fn answer_pack(
     caller.answer(answering.await?)
 }
 
+/// Certifies again an RA that the CA knows, and answers with that RA's new public file.
 async fn certify_again(
     State(issuing): State<Arc<Issuing>>,
     Extension(caller): Extension<Caller>,

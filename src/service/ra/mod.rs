@@ -26,8 +26,9 @@ use crate::client::{Client, routes};
 use crate::store::{self, Host, StoredRa};
 use crate::{Warning, limits};
 
-/// A request has one key, of a MiB for `mi-255`, and an enrolment chain.
+/// The most bytes of a request. It has one key, of a MiB for `mi-255`, and an enrolment chain.
 const REQUEST_BYTES: usize = limits::KEY_BYTES;
+/// The most bytes of the proof with which a device fetches its deliveries.
 const PROOF_BYTES: usize = 16 << 10;
 /// Requests and fetches each have this many parties, so that a slow one holds up no other.
 const PARTIES: usize = 2;
@@ -42,12 +43,13 @@ pub struct RaSettings {
     pub ca: Client,
     /// Whether the policy may have no enrolment roots.
     pub allows_any_device: bool,
-    /// Whether the policy may have no limit on how far [ahead](crate::store::RaPolicy::ahead) it batches.
+    /// Whether the policy may have no limit on how far [ahead](crate::store::RaPolicy::ahead) it
+    /// batches.
     pub allows_all_ahead: bool,
 }
 
 impl RaSettings {
-    /// With this CA, and only for a policy that is fit for a fleet.
+    /// Settings for working with `ca`, which refuse a policy that is unfit for a fleet.
     pub fn new(ca: Client) -> Self {
         Self { ca, allows_any_device: false, allows_all_ahead: false }
     }
@@ -68,6 +70,7 @@ impl Service {
     }
 }
 
+/// Checks the RA's policy, opens the RA once for each job, and sets up its routes and round.
 fn duties(directory: &Path, context: &Arc<Context>, own: RaSettings) -> Result<Duties, Error> {
     let open = || StoredRa::open(directory, context.host.clone());
     let open_unlocked = || {
@@ -75,6 +78,7 @@ fn duties(directory: &Path, context: &Arc<Context>, own: RaSettings) -> Result<D
         ra.unlock()?;
         Ok(ra)
     };
+    // The watcher reads the status, which needs no key.
     let watcher = open()?;
     let policy = watcher.policy()?;
     if policy.admission.enrolment_roots.is_empty() && !own.allows_any_device {
@@ -112,6 +116,8 @@ fn duties(directory: &Path, context: &Arc<Context>, own: RaSettings) -> Result<D
     })
 }
 
+/// Reads the RA's status into the metrics, and gives the warnings that call for an operator.
+/// `is_behind` is whether the last round left items without an answer.
 fn look(ra: &StoredRa, metrics: &Metrics, is_behind: bool) -> store::Result<Vec<Warning>> {
     let mut status = ra.status()?;
     metrics.set_records("requests", status.requests);
@@ -129,6 +135,7 @@ fn look(ra: &StoredRa, metrics: &Metrics, is_behind: bool) -> store::Result<Vec<
     Ok(status.warnings)
 }
 
+/// Takes a device's request, and answers with its id.
 async fn accept(
     State(acceptors): State<Arc<Pool<StoredRa>>>,
     Extension(caller): Extension<Caller>,
@@ -139,11 +146,13 @@ async fn accept(
     Ok(json_response(StatusCode::OK, &json!({ "request": accepted.id.to_string() })))
 }
 
+/// Answers a device's proof with the deliveries that are ready for it.
 async fn fetch(
     State(fetchers): State<Arc<Pool<StoredRa>>>,
     Extension(caller): Extension<Caller>,
     body: Body,
 ) -> Result<Response, Problem> {
     let proof = caller.message(body, PROOF_BYTES).await?;
-    caller.answer(fetchers.run(move |ra| ra.fetch(&proof)).await?)
+    let deliveries = fetchers.run(move |ra| ra.fetch(&proof)).await?;
+    caller.answer(deliveries)
 }

@@ -12,10 +12,13 @@ use crate::service::monitor::Context;
 use crate::store::StoredRa;
 use crate::{Authority, Filter, Message, limits};
 
+/// Does the RA's rounds, with a handle of its own on the RA's directory.
 pub struct Keeper {
     pub context: Arc<Context>,
     pub ra: StoredRa,
+    /// The CA's service.
     pub ca: Client,
+    /// The copy of the CA's filter that devices are served.
     pub filter: Arc<PublicFile>,
     /// Whether the last round left items without an answer.
     pub is_behind: Arc<AtomicBool>,
@@ -28,13 +31,20 @@ impl Keeper {
         if stopper.is_stopped() {
             return worked;
         }
-        let pruned = self.ra.prune_routinely().map(|report| self.context.log.pruned(report));
-        worked.and(pruned.map_err(Failure::from))
+        let pruned = self.context.log.pruning(self.ra.prune_routinely());
+        worked.and(pruned)
     }
 
+    /// Takes the CA's public file and filter, and then has the CA answer what is due.
     fn work_with_ca(&mut self, stopper: &Stopper) -> Result<(), Failure> {
         // While the CA is away nothing is batched, and what waits joins a larger crowd.
-        let ca = self.follow_ca().inspect_err(|_| self.is_behind.store(true, Ordering::Relaxed))?;
+        let ca = match self.follow_ca() {
+            Ok(ca) => ca,
+            Err(failure) => {
+                self.is_behind.store(true, Ordering::Relaxed);
+                return Err(failure);
+            }
+        };
         let filter = self.keep_filter(&ca);
         let unanswered = self.exchange(stopper);
         self.is_behind.store(unanswered != Ok(0), Ordering::Relaxed);
@@ -58,16 +68,11 @@ impl Keeper {
                 return Err(Failure::new("other-ca", cause));
             }
         }
-        if ca == trusted && own.chain().get(1) == Some(ca.certificate()) {
+        let is_under_this_ca = own.chain().get(1) == Some(ca.certificate());
+        if ca == trusted && is_under_this_ca {
             return Ok(ca);
         }
-        let application = self.ra.application()?;
-        let certified = self.ca.post(routes::APPLICATIONS, &application, limits::INPUT_BYTES)?;
-        let certified = Authority::from_der(&certified)?;
-        if !certified.succeeds(&own) {
-            let cause = "the CA's new file for this RA has other keys, or ends sooner";
-            return Err(Failure::new("other-ra", cause));
-        }
+        let certified = self.apply_again(&own)?;
         if ca != trusted || certified != own {
             self.ra.install(&certified, &ca)?;
             let end = certified.validity().not_after;
@@ -76,12 +81,23 @@ impl Keeper {
         Ok(ca)
     }
 
+    /// Has the CA certify this RA again, and gives the public file that is to follow `own`.
+    fn apply_again(&mut self, own: &Authority) -> Result<Authority, Failure> {
+        let application = self.ra.application()?;
+        let answer = self.ca.post(routes::APPLICATIONS, &application, limits::INPUT_BYTES)?;
+        let certified = Authority::from_der(&answer)?;
+        if !certified.succeeds(own) {
+            let cause = "the CA's new file for this RA has other keys, or ends sooner";
+            return Err(Failure::new("other-ra", cause));
+        }
+        Ok(certified)
+    }
+
     /// Keeps the CA's latest filter for the devices.
     fn keep_filter(&self, ca: &Authority) -> Result<(), Failure> {
         let held = self.filter.current()?;
-        let Some(bytes) = self.ca.filter(held.as_ref().map(|version| version.sha256))? else {
-            return Ok(());
-        };
+        let have = held.as_ref().map(|version| version.sha256);
+        let Some(bytes) = self.ca.filter(have)? else { return Ok(()) };
         let key = ca.certificate().public_key()?;
         let signed = |bytes: &[u8]| {
             Filter::load(bytes).ok().filter(|filter| filter.check_signature(key).is_ok())
@@ -104,7 +120,8 @@ impl Keeper {
             if stopper.is_stopped() {
                 return Err(Failure::new("stopped", "the service is stopping"));
             }
-            Ok(Message::from_der(&ca.post(routes::PACKS, pack, limits::ANSWER_PACK_BYTES)?)?)
+            let answer = ca.post(routes::PACKS, pack, limits::ANSWER_PACK_BYTES)?;
+            Ok(Message::from_der(&answer)?)
         })?;
         let Context { log, metrics, .. } = &*self.context;
         metrics.count_items("sent", report.items);
