@@ -6,6 +6,7 @@
 //! A [`Purpose`] and a [`HostName`] are checked when they are asked for.
 
 mod budget;
+mod cache;
 pub(crate) mod constraints;
 mod file;
 mod host;
@@ -18,20 +19,17 @@ mod revocation;
 pub(crate) mod strict;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 pub use crate::x509::purpose::Purpose;
 pub use host::HostName;
 pub use rejection::{Reason, Rejection};
 
-use crate::x509::signed::SignedBytes;
-use crate::{Certificate, Crl, Filter, Oid, Permission, PublicKey, Result, Time, Warning};
+use crate::{Certificate, Crl, Filter, Oid, Permission, Result, Time, Warning};
 use budget::Budget;
+use cache::SignatureCache;
 use pool::{Pool, Restrictions};
 use revocation::Sources;
-
-/// The most results in a cache. Clones and replaced CRLs add to it, so a full one is emptied.
-const MOST_REMEMBERED: usize = 1 << 16;
 
 /// Trust anchors and settings. Build one and verify many certificates with it, from any thread:
 /// it remembers the signatures of intermediates, CRLs and filters. Clones share all of that.
@@ -76,16 +74,6 @@ struct Demands {
     host: Option<HostName>,
     permissions: Vec<Permission>,
     max_depth: Option<usize>,
-}
-
-/// The verdicts on signatures that have been checked.
-type SignatureCache = HashMap<SignatureId, Result<()>>;
-
-/// A signature, named by the fingerprints of what was signed and of the signer's certificate.
-#[derive(PartialEq, Eq, Hash)]
-struct SignatureId {
-    signed: [u8; 32],
-    signer: [u8; 32],
 }
 
 /// A certificate's path to a trust anchor.
@@ -249,42 +237,6 @@ impl Verifier {
         let verified = path::Search::new(self, budget, time).run(certificate, demands)?;
         check_permissions(certificate, &demands.permissions)?;
         Ok(verified)
-    }
-
-    /// Holds a CRL to the strict rules, and remembers the result.
-    fn check_conformance(&self, crl: &Crl) -> strict::Checked {
-        let mut found = self.conformance.lock().unwrap_or_else(PoisonError::into_inner);
-        if found.len() >= MOST_REMEMBERED {
-            found.clear();
-        }
-        found.entry(crl.fingerprint()).or_insert_with(|| strict::check_crl(crl)).clone()
-    }
-
-    /// Checks a signature that later calls are likely to need again.
-    fn check_remembered(&self, signed: &SignedBytes, signer: &Certificate) -> Result<()> {
-        self.remembered(signed.fingerprint(), signer, |key| signed.verify(key))
-    }
-
-    /// What `check` says of the signature of `signer` on the object with the fingerprint `signed`.
-    fn remembered(
-        &self,
-        signed: [u8; 32],
-        signer: &Certificate,
-        check: impl FnOnce(&PublicKey) -> Result<()>,
-    ) -> Result<()> {
-        let id = SignatureId { signed, signer: signer.fingerprint() };
-        let cache = || self.signatures.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(verdict) = cache().get(&id) {
-            return verdict.clone();
-        }
-        // The lock is not held meanwhile, so that other threads need not wait for this check.
-        let verdict = check(signer.public_key()?);
-        let mut cache = cache();
-        if cache.len() >= MOST_REMEMBERED {
-            cache.clear();
-        }
-        cache.insert(id, verdict.clone());
-        verdict
     }
 }
 
