@@ -9,8 +9,8 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use serde_json::json;
 
+use super::failure::Failure;
 use super::http::{Problem, json_response};
-use super::log::Failure;
 use super::monitor::{Context, Monitor};
 
 /// What the admin routes share.

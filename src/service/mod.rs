@@ -20,6 +20,7 @@
 mod admin;
 mod ca;
 mod error;
+mod failure;
 mod http;
 mod log;
 mod metrics;
@@ -29,8 +30,15 @@ mod ra;
 mod running;
 mod settings;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 pub use ca::CaSettings;
 pub use error::Error;
 pub use ra::RaSettings;
 pub use running::{Service, Stopper};
 pub use settings::{Limits, Settings, Tls};
+
+/// Locks a mutex whose content is sound wherever a panic may have left it.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

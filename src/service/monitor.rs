@@ -3,7 +3,9 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::log::{Failure, Log, lock};
+use super::failure::Failure;
+use super::lock;
+use super::log::Log;
 use super::metrics::Metrics;
 use crate::store::{self, Host};
 use crate::{Time, Warning};

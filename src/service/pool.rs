@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use super::failure::Failure;
 use super::http::Problem;
-use super::log::{Failure, lock};
+use super::lock;
 use crate::store;
 
 /// A fixed number of parties, for which calls queue.

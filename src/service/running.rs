@@ -12,8 +12,9 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
+use super::failure::Failure;
 use super::http::Listener;
-use super::log::{Failure, Log, QuietHost};
+use super::log::{Log, QuietHost};
 use super::metrics::Metrics;
 use super::monitor::{Context, Look, Monitor};
 use super::{Error, Settings, admin};

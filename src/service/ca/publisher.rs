@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use super::CaSettings;
 use crate::load::Load;
+use crate::service::failure::Failure;
 use crate::service::http::PublicFile;
-use crate::service::log::Failure;
 use crate::service::monitor::Context;
 use crate::store::{self, CaStatus, CrlOptions, FilterOptions, StoredCa};
 use crate::{Crl, Filter, Time, Warning};

@@ -13,7 +13,8 @@ use sha2::{Digest, Sha256};
 
 use super::Problem;
 use crate::client::routes::{NOT_PUBLISHED, entity_tag};
-use crate::service::log::{Failure, lock};
+use crate::service::failure::Failure;
+use crate::service::lock;
 use crate::store::{self, file};
 
 /// How long a cache may serve a file without asking, which adds to the delay of a revocation.

@@ -1,6 +1,7 @@
 //! What both services need of HTTP: listening, limits, bodies, public files and errors.
 
 mod body;
+mod door;
 mod files;
 mod gate;
 mod listener;

@@ -5,7 +5,7 @@ use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
 use crate::client::routes::UNKNOWN_FETCH;
-use crate::service::log::Failure;
+use crate::service::failure::Failure;
 use crate::{Error, store};
 
 /// A response whose body is `value`, on one line.

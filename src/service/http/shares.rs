@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use std::sync::{Arc, Mutex};
 
 use super::Problem;
-use crate::service::log::lock;
+use crate::service::lock;
 
 /// An IPv4 address, or an IPv6 network of 64 bits, which is what one subscriber has.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
