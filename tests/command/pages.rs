@@ -25,11 +25,11 @@ fn the_operating_pages_run_a_fleet_week_by_week() {
     ];
     let output = Shell::new().sh(&pages.map(script).join("\n")).exits(0);
     output
-        .says("would have 180 items of 3 devices")
+        .says("has 240 items of 4 devices")
         .says("seen.pem: valid")
-        .says("Revoked \"CN=VIN 1\"")
+        .says("Revoked \"CN=VIN 3\"")
         .says("has 40 items of 2 devices")
-        .says("40 new certificates in car-3")
+        .says("40 new certificates in car-2")
         .says("was revoked at")
         .says("refused: again.pem: this device was revoked")
         .says("now lasts until 2060")
