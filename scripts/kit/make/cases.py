@@ -1,6 +1,12 @@
 """Writing a case as an edit of a file."""
 
+import json
+import tempfile
+from pathlib import Path
 from typing import Any
+
+from common import objects, run
+from kit.encoding import DATA, SPEC, read
 
 FOLDERS = {"mi-5": "v0/mi-5", "mi-127": "v0/mi-127", "uov-is": "v0/uov-is", "p256": "schema-2/p256", "lattice-44": "schema-2/lattice-44", "p256-mlkem": "hybrid/p256-mlkem"}
 TIME = "2100-01-05T00:00:00Z"
@@ -23,3 +29,44 @@ def edits(old: bytes, new: bytes) -> list[dict[str, Any]]:
     found = [{"at": start, "remove": end - start, "insert": new[start:end].hex()} for start, end in runs]
     shared = min(len(old), len(new))
     return found + [{"at": shared, "remove": len(old) - shared, "insert": new[shared:].hex()}] * (len(old) != len(new))
+
+
+class Cases:
+    """The cases that are made from one suite's folder."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.folder = DATA / FOLDERS[name]
+        self.cases: list[dict[str, Any]] = []
+
+    def accept(self, kind: str, pattern: str, reason: str, part: bytes | None = None) -> bytes:
+        """The cases to refuse that follow are changes to this one."""
+        path = next(self.folder.glob(pattern))
+        self.original = part or read(path)
+        self.base: dict[str, Any] = {"suite": self.name, "kind": kind, "file": path.relative_to(DATA).as_posix()}
+        if part:
+            start = read(path).index(part)
+            self.base["range"] = [start, start + len(part)]
+        self.cases.append({**self.base, "accept": True, "reason": reason})
+        return self.original
+
+    def refuse(self, data: bytes, code: str, reason: str, **more: str) -> None:
+        case = {**self.base, "edits": edits(self.original, data)}
+        if len(json.dumps(case["edits"])) > 400 and len(data) < 20_000:
+            case = {"suite": self.name, "kind": self.base["kind"], "file": f"kit/{self.name}-{self.base['kind']}-{len(self.cases)}.der"}
+            (DATA / case["file"]).write_bytes(data)
+        self.cases.append({**case, **more, "accept": False, "code": code, "reason": reason})
+
+    def sign(self, key: str, message: bytes) -> bytes:
+        with tempfile.TemporaryDirectory() as scratch:
+            (Path(scratch) / "message").write_bytes(message)
+            run(f"anoncert key sign {self.folder / key} message --out signature", Path(scratch))
+            return (Path(scratch) / "signature").read_bytes()
+
+    def sealed(self, kind: str, pattern: str, reason: str) -> None:
+        der = self.accept(kind, pattern, reason, objects(self.folder / pattern)[1] if pattern.endswith(".der") else None)
+        message = SPEC.decode("Message", der)
+        is_bare = message["type"].endswith(".3.5")
+        self.refuse(flipped(der), "not-from-ca" if is_bare else "cannot-open", "the last bit is changed")
+        self.refuse(der[:-1], "truncated", "the last byte is missing")
+        self.refuse(SPEC.encode("Message", {**message, "version": 1}), "unknown-version", "version 1 does not exist")

@@ -14,8 +14,7 @@ from cryptography import x509
 
 from common import ANONCERT, run
 from kit.encoding import DATA, FILTER, REPLY, SPEC, read, signature_input
-from kit.make.cases import FOLDERS, TIME, edits, flipped
-from kit.make.suites import Suite
+from kit.make.cases import FOLDERS, TIME, Cases, edits, flipped
 
 
 def built_filter(folder: Path, revoked: int, issued: int) -> bytes:
@@ -33,7 +32,7 @@ def built_filter(folder: Path, revoked: int, issued: int) -> bytes:
 
 
 def filters() -> list[dict[str, Any]]:
-    suite = Suite("p256")
+    suite = Cases("p256")
     serials = {"revoked": 200, "issued": 5000}
     der = built_filter(suite.folder, **serials)
     (DATA / "kit/p256.filter").write_bytes(der)

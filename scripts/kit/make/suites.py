@@ -1,11 +1,8 @@
 """The cases of keys, seeds, certificates and the three messages of a suite."""
 
 import copy
-import json
 import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from cryptography import x509
@@ -13,49 +10,19 @@ from cryptography.hazmat.primitives import hpke
 from cryptography.hazmat.primitives.asymmetric import ec
 from kyber_py.ml_kem import ML_KEM_768  # type: ignore[import-untyped]
 
-from common import objects, run
-from kit.encoding import DATA, ITEM, REPLY, REQUEST, SEALED_DELIVERY, SPEC, encode, key_der, read, signature_input
+from kit.encoding import ITEM, REPLY, REQUEST, SEALED_DELIVERY, SPEC, encode, key_der, read, signature_input
 from kit.envelope import cipher, context, suite_of
 from kit.hybrid import Hybrid, hybrid_cipher
 from kit.keys import private_key, sealing_key
 from kit.lattice import Lattice
-from kit.make.cases import FOLDERS, edits, flipped
+from kit.make.cases import Cases, flipped
 from kit.mlkem import KEM_RHO
 from kit.p256 import P256, P256_ORDER
 from kit.stream import read_seed
 from kit.xwing import XWing
 
 
-class Suite:
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.folder = DATA / FOLDERS[name]
-        self.cases: list[dict[str, Any]] = []
-
-    def accept(self, kind: str, pattern: str, reason: str, part: bytes | None = None) -> bytes:
-        """The cases to refuse that follow are changes to this one."""
-        path = next(self.folder.glob(pattern))
-        self.original = part or read(path)
-        self.base: dict[str, Any] = {"suite": self.name, "kind": kind, "file": path.relative_to(DATA).as_posix()}
-        if part:
-            start = read(path).index(part)
-            self.base["range"] = [start, start + len(part)]
-        self.cases.append({**self.base, "accept": True, "reason": reason})
-        return self.original
-
-    def refuse(self, data: bytes, code: str, reason: str, **more: str) -> None:
-        case = {**self.base, "edits": edits(self.original, data)}
-        if len(json.dumps(case["edits"])) > 400 and len(data) < 20_000:
-            case = {"suite": self.name, "kind": self.base["kind"], "file": f"kit/{self.name}-{self.base['kind']}-{len(self.cases)}.der"}
-            (DATA / case["file"]).write_bytes(data)
-        self.cases.append({**case, **more, "accept": False, "code": code, "reason": reason})
-
-    def sign(self, key: str, message: bytes) -> bytes:
-        with tempfile.TemporaryDirectory() as scratch:
-            (Path(scratch) / "message").write_bytes(message)
-            run(f"anoncert key sign {self.folder / key} message --out signature", Path(scratch))
-            return (Path(scratch) / "signature").read_bytes()
-
+class Suite(Cases):
     def public_keys(self) -> None:
         info = SPEC.decode("SignedRequest", read(self.folder / "contents/request.der"))["content"]["order"]["caterpillarKey"]
         der = self.accept("public-key", "contents/request.der", "the caterpillar key", key_der(info))
@@ -123,14 +90,6 @@ class Suite:
             certificate = SPEC.decode("Certificate", der.replace(old, new))
             signature = self.sign("ca/signing.key", x509.load_der_x509_certificate(der.replace(old, new)).tbs_certificate_bytes)
             self.refuse(SPEC.encode("Certificate", {**certificate, "signature": (signature, 8 * len(signature))}), "profile", f"the CA signed it, but {reason}")
-
-    def sealed(self, kind: str, pattern: str, reason: str) -> None:
-        der = self.accept(kind, pattern, reason, objects(self.folder / pattern)[1] if pattern.endswith(".der") else None)
-        message = SPEC.decode("Message", der)
-        is_bare = message["type"].endswith(".3.5")
-        self.refuse(flipped(der), "not-from-ca" if is_bare else "cannot-open", "the last bit is changed")
-        self.refuse(der[:-1], "truncated", "the last byte is missing")
-        self.refuse(SPEC.encode("Message", {**message, "version": 1}), "unknown-version", "version 1 does not exist")
 
     def resealed(self, role: str, name: str, kind: str, signed: Any) -> bytes:
         key = sealing_key(read(self.folder / role / "sealing.key"))
