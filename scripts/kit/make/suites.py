@@ -13,13 +13,12 @@ from kyber_py.ml_kem import ML_KEM_768  # type: ignore[import-untyped]
 from kit.encoding import ITEM, REPLY, REQUEST, SEALED_DELIVERY, SPEC, encode, key_der, read, signature_input
 from kit.envelope import cipher, context, suite_of
 from kit.hybrid import Hybrid, hybrid_cipher
-from kit.keys import private_key, sealing_key
+from kit.keys import private_key
 from kit.lattice import Lattice
 from kit.make.cases import Cases, flipped
 from kit.mlkem import KEM_RHO
 from kit.p256 import P256, P256_ORDER
 from kit.stream import read_seed
-from kit.xwing import XWing
 
 
 class Suite(Cases):
@@ -92,9 +91,7 @@ class Suite(Cases):
             self.refuse(SPEC.encode("Certificate", {**certificate, "signature": (signature, 8 * len(signature))}), "profile", f"the CA signed it, but {reason}")
 
     def resealed(self, role: str, name: str, kind: str, signed: Any) -> bytes:
-        key = sealing_key(read(self.folder / role / "sealing.key"))
-        assert isinstance(key, XWing)
-        return encode(name, {"type": kind, "version": 0, "body": key.seal(encode(f"Signed{name}", signed), kind)})
+        return encode(name, {"type": kind, "version": 0, "body": self.seal_to(role, encode(f"Signed{name}", signed), kind)})
 
     def forged(self, role: str, name: str, kind: str, key: str, code: str) -> None:
         signed = SPEC.decode(f"Signed{name}", read(self.folder / f"contents/{name.lower()}.der"))
