@@ -1,15 +1,12 @@
 //! Certificates: shown, and then signed anew so that the checks behind the signature run too.
 #![no_main]
 
-#[path = "../../tests/support/der.rs"]
-#[allow(dead_code)]
-mod der;
-
 use std::sync::LazyLock;
 
 use anoncert::load::Load;
 use anoncert::verify::Verifier;
 use anoncert::{Algorithm, Certificate, Crl, PrivateKey, escape};
+use anoncert_fuzz::der;
 
 static KEY: LazyLock<PrivateKey> =
     LazyLock::new(|| PrivateKey::generate(&Algorithm::Ed25519, &mut rand::rng()).unwrap());
@@ -77,3 +74,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         .unwrap_or_default();
     assert_eq!(escape(&rejection), rejection);
 });
+anoncert_fuzz::mutate_as_der!();

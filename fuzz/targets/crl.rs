@@ -1,15 +1,12 @@
 //! CRLs: shown, and offered to a verifier that must never take a changed one.
 #![no_main]
 
-#[path = "../../tests/support/der.rs"]
-#[allow(dead_code)]
-mod der;
-
 use std::sync::LazyLock;
 
 use anoncert::load::Load;
 use anoncert::verify::Verifier;
 use anoncert::{Certificate, Crl, PrivateKey, escape};
+use anoncert_fuzz::der;
 
 static CERTIFICATES: LazyLock<[Certificate; 2]> = LazyLock::new(|| {
     [
@@ -44,3 +41,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             .is_err()
     );
 });
+anoncert_fuzz::mutate_as_der!();

@@ -28,3 +28,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         }
     }
 });
+anoncert_fuzz::mutate_as_der!();

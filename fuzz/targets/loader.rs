@@ -7,3 +7,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         assert!(text.lines().all(|line| anoncert::escape(line) == line));
     }
 });
+anoncert_fuzz::mutate_as_der!();

@@ -5,6 +5,9 @@ use anoncert::load::{self, Load};
 use anoncert::{Certificate, PrivateKey, escape};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    if anoncert_fuzz::tree::has_costly_count(input) {
+        return;
+    }
     let members = load::blocks(input).and_then(|blocks| load::open_stores(blocks, b"butterfly"));
     let errors = [
         members.err(),
@@ -15,3 +18,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         assert_eq!(escape(&text), text);
     }
 });
+anoncert_fuzz::mutate_as_der!();

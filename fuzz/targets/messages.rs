@@ -24,3 +24,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             .for_each(|delivery| assert_eq!(delivery.to_message().unwrap(), message));
     }
 });
+anoncert_fuzz::mutate_as_der!();
