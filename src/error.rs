@@ -1,6 +1,6 @@
 //! What can go wrong, with the facts and the next step.
 
-use crate::load::Kind;
+use crate::unpack::Kind;
 use crate::{Algorithm, Mode, ParameterError, Refusal};
 
 /// The result of most functions in this crate.

@@ -79,6 +79,7 @@ mod table;
 mod time;
 #[cfg(feature = "rustls")]
 pub mod tls;
+mod unpack;
 pub mod verify;
 mod warning;
 mod x509;

@@ -232,6 +232,16 @@ impl<'a> Reader<'a> {
     }
 }
 
+/// The OID and the parameters of an AlgorithmIdentifier.
+pub(crate) fn split_identifier(element: Element<'_>) -> Result<(Oid, Option<Element<'_>>)> {
+    let mut fields = element.expecting(tag::SEQUENCE)?.children();
+    let oid = fields.expect(tag::OID, "an algorithm's identifier")?.oid()?;
+    let parameters =
+        (!fields.is_empty()).then(|| fields.next("an algorithm's parameters")).transpose()?;
+    fields.finish("an algorithm")?;
+    Ok((oid, parameters))
+}
+
 pub(crate) fn too_deep() -> Error {
     Error::Limit { what: "levels of ASN.1 nesting", limit: limits::NESTING }
 }

@@ -13,12 +13,11 @@ use rand_core::CryptoRng;
 use spki::AlgorithmIdentifierRef;
 
 use super::scheme::{PublicScheme, unsupported};
-use super::signature::split_identifier;
 use super::{
     CompositeParameters, MiParameters, Mode, PrivateKey, SlhDsaParameters, hybrid, lacking,
     lattice, mi, p256, standard, uov, xwing,
 };
-use crate::encoding::ber::{Element, tag};
+use crate::encoding::ber::{Element, split_identifier, tag};
 use crate::encoding::{decode, encode, ids};
 use crate::table::table;
 use crate::{Error, Result, Warning};

@@ -10,8 +10,8 @@ use super::signature::{Hash, SignatureAlgorithm};
 use super::{Algorithm, PublicKey};
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::encode;
-use crate::load::armor::narrow_utf16;
-use crate::load::layers::{decode_base64, decode_hex};
+use crate::unpack::armor::narrow_utf16;
+use crate::unpack::layers::{decode_base64, decode_hex};
 use crate::{Error, Result};
 
 /// How a signature was made and written. It prints in words, which may change between releases.

@@ -11,9 +11,9 @@ use zeroize::Zeroizing;
 use super::PrivateKey;
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::{self, encode, wrap};
-use crate::load::password::Encryption;
-use crate::load::password::pbes2::Stretched;
-use crate::load::{Block, Kind, sealed};
+use crate::unpack::password::Encryption;
+use crate::unpack::password::pbes2::Stretched;
+use crate::unpack::{Block, Kind, sealed};
 use crate::{Error, Result};
 
 /// A private key under a password: PKCS#8 with PBES2, PBES1 or the schemes of PKCS#12, or PEM with

@@ -10,12 +10,11 @@ use rand_core::CryptoRng;
 use zeroize::Zeroizing;
 
 use super::scheme::PrivateScheme;
-use super::signature::split_identifier;
 use super::{Algorithm, ExpansionSeed, PublicKey, older};
 use crate::algebra::Secret;
-use crate::encoding::ber::{Element, tag};
+use crate::encoding::ber::{Element, split_identifier, tag};
 use crate::encoding::{self, embed, encode, octets};
-use crate::load::{Kind, sealed};
+use crate::unpack::{Kind, sealed};
 use crate::{Error, Result};
 
 /// Something that signs: a [`PrivateKey`], or your own type for a key in an HSM.

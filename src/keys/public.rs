@@ -14,7 +14,7 @@ use super::signature::SignatureAlgorithm;
 use super::{Algorithm, ExpansionSeed};
 use crate::encoding::ber::{Element, Reader, tag};
 use crate::encoding::{self, encode, unwritable};
-use crate::load::{Block, Kind, sealed};
+use crate::unpack::{Block, Kind, sealed};
 use crate::{Error, Result};
 
 /// A public key of any [`Algorithm`]. Clones share one copy of it.

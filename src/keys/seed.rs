@@ -11,8 +11,8 @@ use sha2::Sha256;
 use zeroize::Zeroizing;
 
 use crate::encoding::{self, check_version, decode, encode, octets};
-use crate::load::{Kind, sealed};
 use crate::table::table;
+use crate::unpack::{Kind, sealed};
 use crate::{Error, Result, Warning};
 
 /// How a key is expanded. It prints and parses as the command spells it: `two-sided`.

@@ -8,7 +8,7 @@ use der::asn1::AnyRef;
 use spki::{AlgorithmIdentifier, AlgorithmIdentifierRef};
 
 use super::{CompositeParameters, SlhDsaParameters};
-use crate::encoding::ber::{Element, tag};
+use crate::encoding::ber::{Element, split_identifier, tag};
 use crate::encoding::{embed, encode, ids};
 use crate::{Error, Oid, Result};
 
@@ -92,16 +92,6 @@ fn refuse(oid: &Oid) -> Error {
         _ => return super::lacking::unsupported(oid),
     };
     Error::WeakAlgorithm(weak.into())
-}
-
-/// The OID and the parameters of an AlgorithmIdentifier.
-pub(crate) fn split_identifier(element: Element<'_>) -> Result<(Oid, Option<Element<'_>>)> {
-    let mut fields = element.expecting(tag::SEQUENCE)?.children();
-    let oid = fields.expect(tag::OID, "an algorithm's identifier")?.oid()?;
-    let parameters =
-        (!fields.is_empty()).then(|| fields.next("an algorithm's parameters")).transpose()?;
-    fields.finish("an algorithm")?;
-    Ok((oid, parameters))
 }
 
 impl SignatureAlgorithm {

@@ -14,11 +14,11 @@ use rand_core::CryptoRng;
 
 use super::private::pkcs8;
 use super::scheme::{PrivateScheme, PublicScheme, unsupported};
+use super::signature::Hash;
 use super::signature::SignatureAlgorithm::{self, *};
-use super::signature::{Hash, split_identifier};
 use super::{Algorithm, PublicKey};
 use crate::algebra::Secret;
-use crate::encoding::ber::{Element, tag};
+use crate::encoding::ber::{Element, split_identifier, tag};
 use crate::encoding::{encode, octets};
 use crate::{Error, Result};
 

@@ -9,7 +9,7 @@ use super::signed::Signed;
 use super::wire::{encode_list, extract, extract_list};
 use super::{Grid, decode_frame, encode_frame};
 use crate::encoding::{self, embed, encode, ids};
-use crate::load::{Kind, sealed};
+use crate::unpack::{Kind, sealed};
 use crate::verify::{Rejection, Verifier};
 use crate::{
     Algorithm, Certificate, Error, PublicKey, Refusal, Result, Signer, Time, Validity, Warning,

@@ -11,8 +11,8 @@ use zeroize::Zeroizing;
 use crate::algebra::Secret;
 use crate::encoding::{self, check_version, decode, encode, ids, octets};
 use crate::keys::{Envelope, symmetric};
-use crate::load::{Block, Kind, sealed};
 use crate::table::table;
+use crate::unpack::{Block, Kind, sealed};
 use crate::{Error, Oid, PrivateKey, PublicKey, Result};
 
 /// What a [`Message`] is for. It prints as `request`, `item` and so on.

@@ -11,8 +11,8 @@ use zeroize::Zeroizing;
 
 use crate::algebra::Secret;
 use crate::encoding::{self, embed, encode, fixed, ids, octets};
-use crate::load::{Kind, sealed};
 use crate::message::{decode_frame, encode_frame};
+use crate::unpack::{Kind, sealed};
 use crate::{Error, Order, PrivateKey, Result};
 
 /// An order and the device's secrets for it. Without this the replies cannot be opened.

@@ -10,12 +10,11 @@ use sha2::{Digest, Sha256};
 use super::extensions::Extensions;
 use super::general_name::GeneralName;
 use super::signed::{Layout, SignedBytes};
-use super::trust::TrustSettings;
 use super::{Extension, Name, Permission, Serial};
-use crate::encoding::ber::{Element, Reader, tag};
+use crate::encoding::ber::{Element, Reader, split_identifier, tag};
 use crate::encoding::{self, decode, encode};
-use crate::keys::signature::split_identifier;
-use crate::load::{Block, Kind, sealed};
+use crate::unpack::trust::TrustSettings;
+use crate::unpack::{Block, Kind, sealed};
 use crate::{Error, Oid, PublicKey, Result, Time, Validity};
 
 /// Any X.509 certificate, in the bytes that it came in. Clones share one copy.

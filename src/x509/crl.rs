@@ -12,7 +12,7 @@ use super::signed::{Layout, SignedBytes};
 use super::{Extension, Name, Revocation, RevocationReason, Serial};
 use crate::encoding::ber::{Element, Reader, tag};
 use crate::encoding::{self, decode, encode};
-use crate::load::{Block, Kind, sealed};
+use crate::unpack::{Block, Kind, sealed};
 use crate::{Error, Oid, Result, Time, limits};
 
 /// Any CRL, in the bytes that it came in. Clones share one copy.

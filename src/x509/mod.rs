@@ -16,7 +16,6 @@ mod rights;
 mod serial;
 pub(crate) mod signed;
 pub(crate) mod syntax;
-pub(crate) mod trust;
 pub(crate) mod write;
 
 pub use certificate::Certificate;

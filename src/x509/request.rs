@@ -3,7 +3,7 @@
 use super::Name;
 use crate::encoding::ber::{Element, tag};
 use crate::keys::signature::SignatureAlgorithm;
-use crate::load::{Kind, sealed};
+use crate::unpack::{Kind, sealed};
 use crate::{Error, PublicKey, Result};
 
 /// A name and a key, signed by that key. Reading one checks the signature, and passes over the

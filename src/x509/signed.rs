@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 
 use sha2::{Digest, Sha256};
 
-use crate::encoding::ber::{Element, tag};
-use crate::keys::signature::{SignatureAlgorithm, split_identifier};
+use crate::encoding::ber::{Element, split_identifier, tag};
+use crate::keys::signature::SignatureAlgorithm;
 use crate::{Error, Oid, PublicKey, Result};
 
 pub(crate) struct SignedBytes {

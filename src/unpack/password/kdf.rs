@@ -7,7 +7,7 @@ use crate::algebra::Secret;
 
 /// What RFC 7292 §B.3 derives.
 #[derive(Clone, Copy)]
-pub(in crate::load) enum Material {
+pub(in crate::unpack) enum Material {
     Key = 1,
     Iv = 2,
     Mac = 3,
@@ -30,7 +30,7 @@ pub(super) fn pem_key(password: &[u8], salt: &[u8]) -> Secret {
 }
 
 /// The byte strings that tools have made of a password for RFC 7292 §B.1, the right one first.
-pub(in crate::load) fn pkcs12_forms(password: &[u8]) -> Vec<Secret> {
+pub(in crate::unpack) fn pkcs12_forms(password: &[u8]) -> Vec<Secret> {
     let terminated = |units: &mut dyn Iterator<Item = u16>| {
         let mut bytes = Vec::with_capacity(2 * password.len() + 2);
         bytes.extend(units.chain([0]).flat_map(u16::to_be_bytes));
@@ -52,7 +52,7 @@ pub(in crate::load) fn pkcs12_forms(password: &[u8]) -> Vec<Secret> {
 }
 
 /// RFC 7292 §B.2.
-pub(in crate::load) fn pkcs12<D: Digest + BlockSizeUser>(
+pub(in crate::unpack) fn pkcs12<D: Digest + BlockSizeUser>(
     material: Material,
     password: &[u8],
     salt: &[u8],

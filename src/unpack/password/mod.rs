@@ -9,9 +9,8 @@ use md5::Md5;
 use sha1::Sha1;
 
 use crate::algebra::Secret;
-use crate::encoding::ber::{Element, Reader, tag};
+use crate::encoding::ber::{Element, Reader, split_identifier, tag};
 use crate::encoding::text::escape;
-use crate::keys::signature::split_identifier;
 use crate::{Error, Result, limits};
 use cipher::Cipher;
 use kdf::Material;

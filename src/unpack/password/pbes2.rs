@@ -10,8 +10,7 @@ use super::cipher::Cipher;
 use super::hash::{Hash, with_hash};
 use super::{read_iterations, read_salt, unknown};
 use crate::algebra::Secret;
-use crate::encoding::ber::{Element, tag};
-use crate::keys::signature::split_identifier;
+use crate::encoding::ber::{Element, split_identifier, tag};
 use crate::{Error, Oid, Result, limits};
 
 const FIELD: &str = "the parameters of PBES2";
@@ -26,7 +25,7 @@ pub(crate) type Stretched = HashMap<Derivation, Secret>;
 pub(crate) struct Derivation {
     function: Function,
     salt: Vec<u8>,
-    pub(in crate::load) key_len: Option<usize>,
+    pub(in crate::unpack) key_len: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -47,7 +46,7 @@ fn scrypt_bytes(cost: u32, block_size: u32, lanes: u32) -> usize {
 
 impl Derivation {
     /// From an AlgorithmIdentifier.
-    pub(in crate::load) fn read(identifier: Element<'_>) -> Result<Self> {
+    pub(in crate::unpack) fn read(identifier: Element<'_>) -> Result<Self> {
         let (oid, parameters) = with_parameters(identifier)?;
         let is_scrypt = match oid.to_string().as_str() {
             "1.2.840.113549.1.5.12" => false,
@@ -90,7 +89,7 @@ impl Derivation {
     }
 
     /// About how many hash operations [`derive`](Self::derive) takes.
-    pub(in crate::load) fn work(&self) -> usize {
+    pub(in crate::unpack) fn work(&self) -> usize {
         let stretching = match self.function {
             Function::Pbkdf2 { hash, iterations } => {
                 let blocks = self.key_len.unwrap_or(0).div_ceil(hash.output_len());
@@ -103,7 +102,7 @@ impl Derivation {
         stretching.saturating_add(self.salt.len())
     }
 
-    pub(in crate::load) fn derive(&self, password: &[u8]) -> Option<Secret> {
+    pub(in crate::unpack) fn derive(&self, password: &[u8]) -> Option<Secret> {
         let mut key = Secret::zeroed(self.key_len?);
         match self.function {
             Function::Pbkdf2 { hash, iterations } => with_hash!(hash, H, {

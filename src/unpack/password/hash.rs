@@ -3,7 +3,7 @@
 use crate::Oid;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(in crate::load) enum Hash {
+pub(in crate::unpack) enum Hash {
     Md5,
     Sha1,
     Sha224,
@@ -16,7 +16,7 @@ pub(in crate::load) enum Hash {
 
 impl Hash {
     /// The hash that `oid` names, by itself or as an HMAC.
-    pub(in crate::load) fn named(oid: &Oid) -> Option<Self> {
+    pub(in crate::unpack) fn named(oid: &Oid) -> Option<Self> {
         Some(match oid.short()?.to_string().as_str() {
             "1.2.840.113549.2.5" | "1.2.840.113549.2.6" | "1.3.6.1.5.5.8.1.1" => Self::Md5,
             "1.3.14.3.2.26" | "1.2.840.113549.2.7" | "1.3.6.1.5.5.8.1.2" => Self::Sha1,
@@ -31,14 +31,14 @@ impl Hash {
     }
 
     /// What one use counts for. The hashes with large blocks have no processor instructions.
-    pub(in crate::load) fn cost(self) -> usize {
+    pub(in crate::unpack) fn cost(self) -> usize {
         match self {
             Self::Md5 | Self::Sha1 | Self::Sha224 | Self::Sha256 => 1,
             Self::Sha384 | Self::Sha512 | Self::Sha512_224 | Self::Sha512_256 => 3,
         }
     }
 
-    pub(in crate::load) fn output_len(self) -> usize {
+    pub(in crate::unpack) fn output_len(self) -> usize {
         with_hash!(self, H, <H as sha2::Digest>::output_size())
     }
 }
@@ -60,4 +60,4 @@ macro_rules! with_hash {
     };
 }
 
-pub(in crate::load) use with_hash;
+pub(in crate::unpack) use with_hash;

@@ -30,7 +30,7 @@ pub(crate) struct TrustSettings {
     /// The lists are read again at each use, as they take many times this room once read.
     pub(crate) der: Vec<u8>,
     /// Whether no use is left.
-    pub(super) rejects_all: bool,
+    pub(crate) rejects_all: bool,
 }
 
 /// The two lists of uses, each as the sorted contents of its identifiers.

@@ -13,8 +13,7 @@ use super::password::pbes2::{Derivation, Stretched};
 use super::password::{Encryption, read_salt};
 use super::{Block, Kind};
 use crate::algebra::Secret;
-use crate::encoding::ber::{Element, Reader, tag, too_deep};
-use crate::keys::signature::split_identifier;
+use crate::encoding::ber::{Element, Reader, split_identifier, tag, too_deep};
 use crate::{Error, Oid, Result, limits};
 
 /// Opens the stores of one input, within one limit on the work.
