@@ -64,6 +64,7 @@ mod der_traits;
 mod encoding;
 mod error;
 mod filter;
+mod frame;
 mod keys;
 pub mod limits;
 pub mod load;
@@ -89,13 +90,14 @@ pub use encoding::oid::Oid;
 pub use encoding::text::escape;
 pub use error::{Error, Result};
 pub use filter::Filter;
+pub use frame::MessageType;
 pub use keys::{
     Algorithm, CompositeParameters, EncryptedPrivateKey, ExpansionSeed, MiParameters, Mode,
     ParameterError, PrivateKey, PublicKey, Signature, SignatureForm, Signer, SlhDsaParameters,
 };
 pub use message::{
-    Authority, BatchContent, BatchHeader, BatchReader, Delivery, Grid, Id, Message, MessageType,
-    Order, Refusal, Role, Schedule, Terms,
+    Authority, BatchContent, BatchHeader, BatchReader, Delivery, Grid, Id, Message, Order, Refusal,
+    Role, Schedule, Terms,
 };
 pub use time::{Time, Validity};
 pub use warning::Warning;

@@ -3,6 +3,7 @@
 pub(crate) mod ber;
 mod extent;
 pub(crate) mod ids;
+pub(crate) mod octets;
 pub(crate) mod oid;
 pub(crate) mod text;
 

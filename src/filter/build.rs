@@ -14,8 +14,8 @@ use super::ribbon::{EncodedRibbon, Salt, SerialHash, WIDTH, column_words};
 use super::{Content, EncodedPart, Filter};
 use crate::encoding::ber::tag;
 use crate::encoding::{embed, encode, ids, octets, unwritable, wrap};
-use crate::message::encode_frame;
-use crate::message::signed::Signed;
+use crate::frame::encode_frame;
+use crate::frame::signed::Signed;
 use crate::x509::issuer::Issuer;
 use crate::{Error, Result, Serial, Time};
 

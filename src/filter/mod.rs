@@ -14,8 +14,8 @@ use der::{Decode, Reader, Sequence, SliceReader, Tag, Tagged};
 use sha2::{Digest, Sha256};
 
 use crate::encoding::{self, encode, fixed, ids};
-use crate::message::decode_frame;
-use crate::message::signed::Signed;
+use crate::frame::decode_frame;
+use crate::frame::signed::Signed;
 use crate::unpack::{Block, Kind, sealed};
 use crate::x509::general_name::GeneralName;
 use crate::x509::name::NameKey;

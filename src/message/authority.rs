@@ -5,10 +5,11 @@ use der::{Enumerated, Sequence};
 use rand_core::CryptoRng;
 use sha2::{Digest, Sha256};
 
-use super::signed::Signed;
+use super::Grid;
 use super::wire::{encode_list, extract, extract_list};
-use super::{Grid, decode_frame, encode_frame};
 use crate::encoding::{self, embed, encode, ids};
+use crate::frame::signed::Signed;
+use crate::frame::{decode_frame, encode_frame};
 use crate::unpack::{Kind, sealed};
 use crate::verify::{Rejection, Verifier};
 use crate::{

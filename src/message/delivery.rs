@@ -4,11 +4,11 @@ use der::Sequence;
 use der::asn1::AnyRef;
 use rand_core::CryptoRng;
 
-use super::signed::Signed;
 use super::wire::{DenialContent, EncodedEnvelope, Octets, extract};
 use super::{Id, Message, MessageType, Order};
 use crate::encoding::ber::Reader;
 use crate::encoding::{decode, embed, encode};
+use crate::frame::signed::Signed;
 use crate::keys::{Envelope, symmetric};
 use crate::{Error, Refusal, Result};
 

@@ -1,145 +1,18 @@
-//! The frame around every message, and the envelope inside sealed ones.
+//! A message, and the envelope inside a sealed one.
 
 use std::fmt;
 
-use const_oid::ObjectIdentifier;
-use der::asn1::{AnyRef, OctetStringRef};
-use der::{Decode, Encode, EncodeValue, FixedTag, Length, Sequence, Tag, Writer};
+use der::asn1::OctetStringRef;
+use der::{Decode, Encode, Sequence, Tag};
 use rand_core::CryptoRng;
 use zeroize::Zeroizing;
 
 use crate::algebra::Secret;
-use crate::encoding::{self, check_version, decode, encode, ids, octets};
+use crate::encoding::{self, encode, ids, octets};
+use crate::frame::{MessageType, decode_frame, encode_frame, read_frame};
 use crate::keys::{Envelope, symmetric};
-use crate::table::table;
 use crate::unpack::{Block, Kind, sealed};
 use crate::{Error, Oid, PrivateKey, PublicKey, Result};
-
-/// What a [`Message`] is for. It prints as `request`, `item` and so on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum MessageType {
-    /// w1: a device's request, sealed to the RA, or to the CA in the direct scheme.
-    Request,
-    /// w2: one cocoon key, signed by the RA and sealed to the CA.
-    Item,
-    /// w3: one certificate, sealed to the device and signed by the CA.
-    Reply,
-    /// The CA's signed reason for not issuing.
-    Denial,
-    /// A reply or denial, labelled for the device.
-    Delivery,
-    /// The first message of a batch file.
-    BatchHeader,
-    /// An RA's public keys, for the CA to certify.
-    Application,
-    /// The CA asks the RA to revoke the device behind one item.
-    Trace,
-    /// The RA's answer to a trace: that device's items.
-    Revocation,
-    /// Any data, from [`Message::seal`].
-    SealedData,
-    /// A delivery that only its device and the RA can open.
-    SealedDelivery,
-    /// An RA's bans and stops, for another RA or for itself after a restore.
-    BanList,
-    /// Many items, signed once by the RA and sealed to the CA.
-    ItemPack,
-    /// The replies and denials for a pack of items, signed once more by the CA and sealed to the RA.
-    AnswerPack,
-    /// A device asks for its deliveries, and proves that it knows e1.
-    Fetch,
-    /// The RA's answer to a fetch: where the request stands.
-    Standing,
-}
-
-table!(MessageType: (ObjectIdentifier, &'static str) {
-    Request => (ids::REQUEST, "request"),
-    Item => (ids::ITEM, "item"),
-    Reply => (ids::REPLY, "reply"),
-    Denial => (ids::DENIAL, "denial"),
-    Delivery => (ids::DELIVERY, "delivery"),
-    BatchHeader => (ids::BATCH_HEADER, "batch-header"),
-    Application => (ids::APPLICATION, "application"),
-    Trace => (ids::TRACE, "trace"),
-    Revocation => (ids::REVOCATION, "revocation"),
-    SealedData => (ids::SEALED_DATA, "sealed-data"),
-    SealedDelivery => (ids::SEALED_DELIVERY, "sealed-delivery"),
-    BanList => (ids::BAN_LIST, "ban-list"),
-    ItemPack => (ids::ITEM_PACK, "item-pack"),
-    AnswerPack => (ids::ANSWER_PACK, "answer-pack"),
-    Fetch => (ids::FETCH, "fetch"),
-    Standing => (ids::STANDING, "standing"),
-});
-
-impl MessageType {
-    pub(crate) fn oid(self) -> ObjectIdentifier {
-        self.facts().0
-    }
-
-    fn from_oid(oid: ObjectIdentifier) -> Option<Self> {
-        Self::ALL.iter().copied().find(|known| known.oid() == oid)
-    }
-}
-
-impl fmt::Display for MessageType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.facts().1)
-    }
-}
-
-#[derive(Sequence)]
-struct Frame<'a> {
-    kind: ObjectIdentifier,
-    version: u64,
-    body: AnyRef<'a>,
-}
-
-/// A `Frame` whose body is written straight into it, with no copy between.
-struct NewFrame<'a, T>(ObjectIdentifier, &'a T);
-
-impl<T> FixedTag for NewFrame<'_, T> {
-    const TAG: Tag = Tag::Sequence;
-}
-
-impl<T: Encode> EncodeValue for NewFrame<'_, T> {
-    fn value_len(&self) -> der::Result<Length> {
-        self.0.encoded_len()? + 0u8.encoded_len()? + self.1.encoded_len()?
-    }
-
-    fn encode_value(&self, writer: &mut impl Writer) -> der::Result<()> {
-        self.0.encode(writer).and_then(|()| 0u8.encode(writer)).and_then(|()| self.1.encode(writer))
-    }
-}
-
-pub(crate) fn encode_frame(kind: ObjectIdentifier, body: &impl Encode) -> Result<Vec<u8>> {
-    encode(&NewFrame(kind, body))
-}
-
-fn read_frame(der: &[u8]) -> Result<(ObjectIdentifier, &[u8])> {
-    let frame: Frame<'_> = decode("the message", der)?;
-    check_version("message", frame.version)?;
-    let body_len = u32::from(frame.body.encoded_len().map_err(encoding::unwritable)?) as usize;
-    Ok((frame.kind, &der[der.len() - body_len..]))
-}
-
-/// The body of a frame that must be of `kind`.
-pub(crate) fn decode_frame<'a, T: Decode<'a, Error = der::Error>>(
-    kind: ObjectIdentifier,
-    der: &'a [u8],
-) -> Result<T> {
-    let name = |oid| {
-        MessageType::from_oid(oid).map_or_else(|| Oid::from(oid).name(), |known| known.to_string())
-    };
-    match read_frame(der)? {
-        (found, body) if found == kind => decode("the message's body", body),
-        (found, _) => Err(Error::Unreadable(format!(
-            "this message is of type {}; {} was expected",
-            name(found),
-            name(kind)
-        ))),
-    }
-}
 
 /// `Envelope ::= SEQUENCE { encapsulation OCTET STRING, ciphertext OCTET STRING }`
 #[derive(Sequence)]

@@ -3,10 +3,9 @@
 use std::fmt;
 use std::str::FromStr;
 
-use der::asn1::OctetStringRef;
-use der::{DecodeValue, EncodeValue, FixedTag, Header, Length, Reader, Tag, Writer};
 use rand_core::CryptoRng;
 
+use crate::encoding::octets::Octets;
 use crate::{Error, Result};
 
 /// Sixteen bytes that name a request, an item or a batch, and say nothing about it. It prints in hex.
@@ -55,10 +54,6 @@ impl FromStr for Id {
     }
 }
 
-/// An OCTET STRING of exactly `N` bytes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Octets<const N: usize>(pub(crate) [u8; N]);
-
 impl From<Id> for Octets<16> {
     fn from(id: Id) -> Self {
         Self(id.0)
@@ -68,28 +63,5 @@ impl From<Id> for Octets<16> {
 impl From<Octets<16>> for Id {
     fn from(octets: Octets<16>) -> Self {
         Self(octets.0)
-    }
-}
-
-impl<const N: usize> FixedTag for Octets<N> {
-    const TAG: Tag = Tag::OctetString;
-}
-
-impl<'a, const N: usize> DecodeValue<'a> for Octets<N> {
-    type Error = der::Error;
-
-    fn decode_value<R: Reader<'a>>(reader: &mut R, header: Header) -> der::Result<Self> {
-        let bytes = <&OctetStringRef>::decode_value(reader, header)?.as_bytes();
-        bytes.try_into().map(Self).map_err(|_| reader.error(Self::TAG.length_error()))
-    }
-}
-
-impl<const N: usize> EncodeValue for Octets<N> {
-    fn value_len(&self) -> der::Result<Length> {
-        N.try_into()
-    }
-
-    fn encode_value(&self, writer: &mut impl Writer) -> der::Result<()> {
-        writer.write(&self.0)
     }
 }

@@ -10,17 +10,18 @@ mod id;
 mod order;
 pub(crate) mod reader;
 mod refusal;
-pub(crate) mod signed;
+mod signed;
 mod terms;
 pub(crate) mod wire;
 
 pub use authority::{Authority, Role};
 pub use batch::{BatchContent, BatchHeader};
 pub use delivery::Delivery;
-pub use frame::{Message, MessageType};
-pub(crate) use frame::{decode_frame, encode_frame};
+pub use frame::Message;
 pub use id::Id;
 pub use order::Order;
 pub use reader::BatchReader;
 pub use refusal::Refusal;
 pub use terms::{Grid, Schedule, Terms};
+
+use crate::frame::MessageType;

@@ -4,8 +4,8 @@ use der::asn1::{AnyRef, GeneralizedTime, OctetStringRef};
 use der::{Sequence, Tag, Tagged};
 
 pub(crate) use super::frame::EncodedEnvelope;
-pub(crate) use super::id::Octets;
 use crate::encoding::ber::Reader;
+pub(crate) use crate::encoding::octets::Octets;
 use crate::encoding::{embed, encode};
 use crate::load::Load;
 use crate::x509::EncodedRights;

@@ -4,7 +4,7 @@ use rand_core::CryptoRng;
 
 use crate::algebra::Secret;
 use crate::encoding::encode;
-use crate::message::signed::read_signed;
+use crate::frame::signed::read_signed;
 use crate::message::wire::{RequestContent, check_recipient, extract_list};
 use crate::verify::{Verified, Verifier};
 use crate::x509::extensions::usage;

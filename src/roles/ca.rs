@@ -11,7 +11,7 @@ use super::item::Butterfly;
 use super::{Admission, Item, Policy, Record, Request, Ticket, chain};
 use crate::algebra::Secret;
 use crate::encoding::{embed, encode, octets};
-use crate::message::signed::{Signed, read_signed};
+use crate::frame::signed::{Signed, read_signed};
 use crate::message::wire::{
     ApplicationContent, DenialContent, EncodedEnvelope, ItemContent, KeyHash, ReplyContent,
     ReplyPlaintext, RevocationContent, TraceContent, check_recipient, extract, key_hash,

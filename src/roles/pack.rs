@@ -3,7 +3,7 @@
 use super::{Answer, CertificateAuthority, Item, RegistrationAuthority, Ticket};
 use crate::encoding::ber::{Element, tag};
 use crate::encoding::{decode, embed, encode};
-use crate::message::signed::read_signed;
+use crate::frame::signed::read_signed;
 use crate::message::wire::{
     AnswerPackContent, ItemPackContent, check_recipient, encode_list, key_hash, split_list,
 };

@@ -11,7 +11,7 @@ use zeroize::Zeroizing;
 
 use crate::algebra::Secret;
 use crate::encoding::{self, embed, encode, fixed, ids, octets};
-use crate::message::{decode_frame, encode_frame};
+use crate::frame::{decode_frame, encode_frame};
 use crate::unpack::{Kind, sealed};
 use crate::{Error, Order, PrivateKey, Result};
 

@@ -8,7 +8,7 @@ use super::admission::Gate;
 use super::ca::padded_signature_length;
 use super::{Admission, Item, Request, Ticket};
 use crate::encoding::{embed, encode};
-use crate::message::signed::{Signed, read_signed};
+use crate::frame::signed::{Signed, read_signed};
 use crate::message::wire::{
     ApplicationContent, DenialContent, Extent, KeyHash, ReplyContent, RevocationContent,
     TraceContent, check_recipient, key_hash,
