@@ -14,6 +14,7 @@ mod foreign;
 mod formats;
 mod forms;
 mod kit;
+mod layers;
 mod loader;
 mod names;
 mod paths;
