@@ -9,25 +9,28 @@ use crate::{Certificate, PublicKey, Time, limits};
 /// Among several for `key` it takes the first that is valid at `time`, or else the first. Issuers
 /// are found by name, and nothing is verified.
 pub fn chain_for(key: &PublicKey, certificates: &[Certificate], time: Time) -> Vec<Certificate> {
-    let is_own = |one: &&Certificate| one.public_key().is_ok_and(|own| own.is_same_key(key));
+    let is_for_key = |one: &&Certificate| one.public_key().is_ok_and(|own| own.is_same_key(key));
     let is_outdated = |one: &&Certificate| {
         let validity = one.validity();
         time < validity.not_before || time > validity.not_after
     };
-    let Some(own) = certificates.iter().filter(is_own).min_by_key(is_outdated) else {
+    // `false` is the lesser, and of equals the first is taken.
+    let Some(own) = certificates.iter().filter(is_for_key).min_by_key(is_outdated) else {
         return Vec::new();
     };
     let subjects: Vec<_> = certificates.iter().map(|one| one.subject().key()).collect();
+    // The chain is also the queue of certificates whose issuers are still to be found.
     let mut chain = vec![own.clone()];
-    let mut followed = 0;
-    while let Some(issuer) = chain.get(followed).map(|one| one.issuer().key()) {
+    let mut next = 0;
+    while next < chain.len() {
+        let issuer = chain[next].issuer().key();
         for (candidate, subject) in certificates.iter().zip(&subjects) {
-            if *subject == issuer && chain.len() < limits::PATH_LENGTH && !chain.contains(candidate)
-            {
+            let has_room = chain.len() < limits::PATH_LENGTH;
+            if *subject == issuer && has_room && !chain.contains(candidate) {
                 chain.push(candidate.clone());
             }
         }
-        followed += 1;
+        next += 1;
     }
     chain
 }
@@ -37,6 +40,11 @@ pub fn lowest(certificates: &[Certificate]) -> Vec<&Certificate> {
     let issued = certificates.iter().filter(|one| !one.is_self_issued());
     let issuers: HashSet<_> = issued.map(|one| one.issuer().key()).collect();
     let mut seen = HashSet::new();
-    let lowest = certificates.iter().filter(|one| !issuers.contains(&one.subject().key()));
-    lowest.filter(|one| seen.insert(one.as_der())).collect()
+    let mut lowest = Vec::new();
+    for certificate in certificates {
+        if !issuers.contains(&certificate.subject().key()) && seen.insert(certificate.as_der()) {
+            lowest.push(certificate);
+        }
+    }
+    lowest
 }

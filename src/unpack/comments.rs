@@ -3,6 +3,7 @@
 use memchr::memmem;
 
 use super::layers::unescape;
+use super::without_byte_order_mark;
 
 /// How comments start in the files that certificates are kept in.
 const MARKS: [&[u8]; 9] = [b"#", b";", b"//", b"/*", b"<!--", b"-- ", b"!", b"REM ", b"rem "];
@@ -10,7 +11,7 @@ const MARKS: [&[u8]; 9] = [b"#", b";", b"//", b"/*", b"<!--", b"-- ", b"!", b"RE
 const LOOK_BACK: usize = 200;
 
 pub(super) fn is_comment(line: &[u8]) -> bool {
-    let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line).trim_ascii_start();
+    let line = without_byte_order_mark(line).trim_ascii_start();
     MARKS.iter().any(|mark| line.starts_with(mark))
 }
 
@@ -22,6 +23,7 @@ fn last_line(text: &[u8]) -> Option<&[u8]> {
 /// Follows a text from one BEGIN or END mark to the next.
 pub(super) struct Comments<'a> {
     text: &'a [u8],
+    /// The position of the last mark that was asked about.
     previous: Option<usize>,
     /// Whether some block starts its line, which shows that the text is ordinary PEM.
     has_plain_block: bool,
@@ -42,6 +44,7 @@ impl<'a> Comments<'a> {
         let between = &self.text[previous.unwrap_or(0)..position];
         let line = last_line(between);
         let starts_line = line.is_some() || previous.is_none();
+        // What stands before the mark on its line, back to any earlier mark.
         let lead = line.unwrap_or(between);
 
         // In JSON or a URL the line breaks are escaped, perhaps twice.
@@ -58,9 +61,8 @@ impl<'a> Comments<'a> {
             && self.text[position..].starts_with(b"-----BEGIN")
             && !word.is_empty()
             && word.iter().all(u8::is_ascii_alphabetic);
-        self.in_comment
-            || follows_word
-            || inner_line.is_some_and(is_comment)
-            || near.trim_ascii_end().ends_with(b"#")
+        let is_in_escaped_comment = inner_line.is_some_and(is_comment);
+        let follows_hash = near.trim_ascii_end().ends_with(b"#");
+        self.in_comment || follows_word || is_in_escaped_comment || follows_hash
     }
 }

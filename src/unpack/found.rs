@@ -1,7 +1,9 @@
 //! Collecting the blocks of one input, with bundles and stores replaced by their members.
 
+use super::armor::Armored;
 use super::trust::TrustSettings;
 use super::{Block, Kind, Place, armor, locate, pkcs12, unread};
+use crate::algebra::Secret;
 use crate::encoding::ber::{Element, Reader, tag};
 use crate::{Error, Result, limits};
 
@@ -14,15 +16,15 @@ pub fn open_stores(blocks: Vec<Block>, password: &[u8]) -> Result<Vec<Block>> {
 /// of `passwords`.
 pub fn open_stores_with_any(blocks: Vec<Block>, passwords: &[&[u8]]) -> Result<Vec<Block>> {
     let mut opener = pkcs12::Opener::new(passwords);
-    let mut found = Found(Vec::new());
+    let mut found = Found::default();
     for block in blocks {
         let place = block.place;
-        match block.kind {
-            Kind::Pkcs12 => opener
-                .open(block.der()?)?
-                .into_iter()
-                .try_for_each(|member| found.push(member, place))?,
-            _ => found.push(block, place)?,
+        if block.kind == Kind::Pkcs12 {
+            for member in opener.open(block.der()?)? {
+                found.push(member, place)?;
+            }
+        } else {
+            found.push(block, place)?;
         }
     }
     found.finish()
@@ -31,127 +33,132 @@ pub fn open_stores_with_any(blocks: Vec<Block>, passwords: &[&[u8]]) -> Result<V
 /// Finds every object in `input`; there is at least one. PKCS#7 bundles give their members.
 pub fn blocks(input: &[u8]) -> Result<Vec<Block>> {
     Error::check_limit("bytes in one input", limits::INPUT_BYTES, input.len())?;
-    let mut found = Found(Vec::new());
+    let mut found = Found::default();
     if armor::is_binary(input) {
         found.add_concatenated(input)?;
     } else {
-        armor::scan(input, &mut |armored| match armored.label {
-            Some(_) if armored.dek_info.is_some() => {
-                let key = Block::new(Kind::EncryptedPrivateKey, armored.content);
-                found.push(
-                    Block { dek_info: armored.dek_info, ..key },
-                    Some(Place::Line(armored.line)),
-                )
-            }
-            Some(label) => found.add_armored(armored, label),
-            None => found.add_concatenated(&armored.content?),
-        })?;
+        armor::scan(input, &mut |armored| found.add_armored(armored))?;
     }
     found.finish()
 }
 
-struct Found(Vec<Block>);
+/// The blocks of one input so far.
+#[derive(Default)]
+struct Found {
+    blocks: Vec<Block>,
+}
 
 impl Found {
     fn finish(mut self) -> Result<Vec<Block>> {
-        match &mut self.0[..] {
-            [] => {
-                return Err(Error::Unreadable(
-                    "this bundle or store holds no certificate, CRL or key".into(),
-                ));
-            }
-            [only] => only.place = None,
-            _ => {}
+        if self.blocks.is_empty() {
+            let cause = "this bundle or store holds no certificate, CRL or key";
+            return Err(Error::Unreadable(cause.into()));
         }
-        Ok(self.0)
+        // An error about the only block need not say which it is.
+        if let [only] = &mut self.blocks[..] {
+            only.place = None;
+        }
+        Ok(self.blocks)
     }
 
-    fn push(&mut self, block: Block, place: Option<Place>) -> Result<()> {
-        Error::check_limit("objects in one input", limits::BLOCKS, self.0.len() + 1)?;
-        let place = place.or(Some(Place::Number(self.0.len() + 1)));
-        self.0.push(Block { place, ..block });
+    /// Adds a block. One with no `place` is known by its number.
+    fn push(&mut self, mut block: Block, place: Option<Place>) -> Result<()> {
+        let number = self.blocks.len() + 1;
+        Error::check_limit("objects in one input", limits::BLOCKS, number)?;
+        block.place = Some(place.unwrap_or(Place::Number(number)));
+        self.blocks.push(block);
         Ok(())
     }
 
+    /// Adds binary objects that are laid end to end.
     fn add_concatenated(&mut self, bytes: &[u8]) -> Result<()> {
         let mut reader = Reader::new(bytes);
         loop {
             let element = reader.expect(tag::SEQUENCE, "the outer structure")?;
-            match Kind::of(element) {
-                Kind::Bundle => self.add_bundle(element, None)?,
-                kind => {
-                    let trust = match kind {
-                        Kind::Certificate => take_trust_settings(&mut reader)?,
-                        _ => None,
-                    };
-                    let foreign = unread::by_structure(element);
-                    self.push(
-                        Block {
-                            trust,
-                            foreign,
-                            ..Block::new(kind, Ok(element.raw.to_vec().into()))
-                        },
-                        None,
-                    )?;
+            let kind = Kind::of(element);
+            if kind == Kind::Bundle {
+                self.add_bundle(element, None)?;
+            } else {
+                let mut block = Block::new(kind, Ok(element.raw.to_vec().into()));
+                block.foreign = unread::by_structure(element);
+                if kind == Kind::Certificate {
+                    block.trust = take_trust_settings(&mut reader)?;
                 }
+                self.push(block, None)?;
             }
-            // Editors and fixed-size stores leave padding.
-            if reader
-                .rest()
-                .iter()
-                .all(|byte| byte.is_ascii_whitespace() || matches!(byte, 0 | 0x1a | 0xff))
-            {
+            if is_padding(reader.rest()) {
                 return Ok(());
             }
         }
     }
 
-    fn add_armored(&mut self, armored: armor::Armored, label: Kind) -> Result<()> {
-        let armor::Armored { content, line, foreign, .. } = armored;
-        let place = Place::Line(line);
+    /// Adds what one piece of text holds. Its content decides the kind, and its label only where
+    /// the content does not tell.
+    fn add_armored(&mut self, armored: Armored) -> Result<()> {
+        let Armored { label, line, content, dek_info, foreign } = armored;
+        let place = Some(Place::Line(line));
+        let Some(label) = label else { return self.add_concatenated(&content?) };
+        if dek_info.is_some() {
+            let key = Block::new(Kind::EncryptedPrivateKey, content);
+            return self.push(Block { dek_info, ..key }, place);
+        }
+
         let by_label = |content| Block { foreign, ..Block::new(label, content) };
-        let outer = content.as_deref().map_err(Error::clone).and_then(|bytes| {
-            let mut reader = Reader::new(bytes);
-            Ok((reader.next("the outer structure")?, reader))
-        });
-        let (element, rest) = match outer {
-            Ok(outer) => outer,
+        let element = match first_element(&content) {
+            Ok(element) => element,
             // A bundle may hold whatever the caller wants, so its damage is never passed over.
-            Err(error) if label == Kind::Bundle => return Err(locate(Some(place), error)),
-            Err(error) => return self.push(by_label(Err(error)), Some(place)),
+            Err(error) if label == Kind::Bundle => return Err(locate(place, error)),
+            Err(error) => return self.push(by_label(Err(error)), place),
         };
+        let is_alone = content.as_ref().is_ok_and(|bytes| bytes.len() == element.raw.len());
         match Kind::of(element) {
-            Kind::Bundle => self.add_bundle(element, Some(place)),
-            Kind::Unknown => self.push(by_label(content), Some(place)),
-            kind if rest.is_empty() => self.push(Block::new(kind, content), Some(place)),
-            _ => self.add_concatenated(&content?).map_err(|error| locate(Some(place), error)),
+            Kind::Bundle => self.add_bundle(element, place),
+            Kind::Unknown => self.push(by_label(content), place),
+            kind if is_alone => self.push(Block::new(kind, content), place),
+            _ => self.add_concatenated(&content?).map_err(|error| locate(place, error)),
         }
     }
 
-    /// ContentInfo with SignedData, RFC 5652 §3 and §5.1. Its signatures, if any, are not checked.
+    /// Adds the members of a ContentInfo with SignedData, RFC 5652 §3 and §5.1. Its signatures, if
+    /// any, are not checked.
     fn add_bundle(&mut self, content_info: Element<'_>, place: Option<Place>) -> Result<()> {
         let mut fields = content_info.children();
         fields.next("the bundle's content type")?;
         let content = fields.expect(tag::constructed(0), "the bundle's content")?;
-        let mut fields =
-            content.children().expect(tag::SEQUENCE, "the bundle's SignedData")?.children();
+        let signed_data = content.children().expect(tag::SEQUENCE, "the bundle's SignedData")?;
+        let mut fields = signed_data.children();
         fields.expect(tag::INTEGER, "the bundle's version")?;
         fields.expect(tag::SET, "the bundle's digest algorithms")?;
         fields.expect(tag::SEQUENCE, "the bundle's inner content")?;
         for (number, kind) in [(0, Kind::Certificate), (1, Kind::Crl)] {
-            let Some(list) = fields.optional(tag::constructed(number), "the bundle's members")?
-            else {
-                continue;
-            };
-            let mut members = list.children();
-            while !members.is_empty() {
-                let member = members.next("a member of the bundle")?;
-                let kind = if member.tag() == tag::SEQUENCE { kind } else { Kind::Unknown };
-                self.push(Block::new(kind, Ok(member.raw.to_vec().into())), place)?;
+            if let Some(list) = fields.optional(tag::constructed(number), "the bundle's members")? {
+                self.add_members(list, kind, place)?;
             }
         }
         Ok(())
     }
+
+    /// Adds a bundle's list of certificates or of CRLs.
+    fn add_members(&mut self, list: Element<'_>, kind: Kind, place: Option<Place>) -> Result<()> {
+        let mut members = list.children();
+        while !members.is_empty() {
+            let member = members.next("a member of the bundle")?;
+            // Other formats, such as attribute certificates, have tags of their own.
+            let kind = if member.tag() == tag::SEQUENCE { kind } else { Kind::Unknown };
+            self.push(Block::new(kind, Ok(member.raw.to_vec().into())), place)?;
+        }
+        Ok(())
+    }
+}
+
+fn first_element(content: &Result<Secret>) -> Result<Element<'_>> {
+    let bytes = content.as_deref().map_err(Error::clone)?;
+    Reader::new(bytes).next("the outer structure")
+}
+
+/// Whether this is only what editors, DOS and fixed-size stores leave after the last object.
+fn is_padding(bytes: &[u8]) -> bool {
+    bytes.iter().all(|byte| byte.is_ascii_whitespace() || matches!(byte, 0 | 0x1a | 0xff))
 }
 
 /// Consumes the settings that follow a `TRUSTED CERTIFICATE`.

@@ -45,28 +45,17 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// The kind that an object's first fields show.
     pub(super) fn of(element: Element<'_>) -> Self {
         if element.tag() != SEQUENCE {
             return Self::Unknown;
         }
-        let (fields, tags) = first_fields(element);
-        match tags[..] {
-            [OID, ..] => match fields[0].content {
-                oid if oid == ID_SIGNED_DATA.as_bytes() => Self::Bundle,
-                oid if oid == ids::AUTHORITY.as_bytes() => Self::Authority,
-                oid if oid == ids::PENDING_REQUEST.as_bytes() => Self::PendingRequest,
-                oid if oid == ids::FILTER.as_bytes() => Self::Filter,
-                oid if oid.starts_with(ids::message_arc()) => Self::Message,
-                _ => Self::Unknown,
-            },
+        let fields = first_fields(element);
+        match tags(&fields)[..] {
+            [OID, ..] => Self::of_type(fields[0].content),
             [SEQUENCE, SEQUENCE, BIT_STRING] => Self::of_signed(fields[0]),
             [SEQUENCE, BIT_STRING] => Self::PublicKey,
-            // PKCS#1. A signature has two long numbers, and Diffie-Hellman parameters end in 2 or 5.
-            [INTEGER, INTEGER]
-                if fields[0].content.len() >= 64
-                    && fields[1].content.len() <= 8
-                    && !matches!(fields[1].content, [2 | 5]) =>
-            {
+            [INTEGER, INTEGER] if is_rsa_key(fields[0].content, fields[1].content) => {
                 Self::PublicKey
             }
             // Trust settings with a key id have this outline too. They start with a list of uses,
@@ -77,27 +66,40 @@ impl Kind {
             // PKCS#8, SEC 1 and PKCS#1.
             [INTEGER, SEQUENCE, OCTET_STRING, ..] | [INTEGER, OCTET_STRING, ..] => Self::PrivateKey,
             [INTEGER, INTEGER, INTEGER, INTEGER, INTEGER] => Self::PrivateKey,
-            [INTEGER, SEQUENCE, ..]
-                if fields[1]
-                    .content
-                    .get(2..)
-                    .is_some_and(|oid| oid.starts_with(ID_DATA.as_bytes())) =>
-            {
-                Self::Pkcs12
-            }
+            [INTEGER, SEQUENCE, ..] if is_data(fields[1]) => Self::Pkcs12,
             _ => Self::Unknown,
         }
     }
 
+    /// The kind of an object that starts with an identifier of its type, whose content is `oid`.
+    fn of_type(oid: &[u8]) -> Self {
+        if oid == ID_SIGNED_DATA.as_bytes() {
+            Self::Bundle
+        } else if oid == ids::AUTHORITY.as_bytes() {
+            Self::Authority
+        } else if oid == ids::PENDING_REQUEST.as_bytes() {
+            Self::PendingRequest
+        } else if oid == ids::FILTER.as_bytes() {
+            Self::Filter
+        } else if oid.starts_with(ids::message_arc()) {
+            Self::Message
+        } else {
+            Self::Unknown
+        }
+    }
+
+    /// Tells certificates, CRLs and requests apart by their signed part.
     fn of_signed(body: Element<'_>) -> Self {
-        const FIRST: u8 = tag::constructed(0);
-        match first_fields(body).1[..] {
-            [FIRST, INTEGER, ..] | [INTEGER, SEQUENCE, SEQUENCE, SEQUENCE, SEQUENCE] => {
+        /// A certificate's version, and a request's attributes.
+        const TAG_0: u8 = tag::constructed(0);
+        match tags(&first_fields(body))[..] {
+            // Each with its optional field, and without.
+            [TAG_0, INTEGER, ..] | [INTEGER, SEQUENCE, SEQUENCE, SEQUENCE, SEQUENCE] => {
                 Self::Certificate
             }
             [INTEGER, SEQUENCE, SEQUENCE, tag::UTC_TIME | tag::GENERALIZED_TIME, ..]
             | [SEQUENCE, SEQUENCE, tag::UTC_TIME | tag::GENERALIZED_TIME, ..] => Self::Crl,
-            [INTEGER, SEQUENCE, SEQUENCE] | [INTEGER, SEQUENCE, SEQUENCE, FIRST] => {
+            [INTEGER, SEQUENCE, SEQUENCE, TAG_0] | [INTEGER, SEQUENCE, SEQUENCE] => {
                 Self::CertificationRequest
             }
             _ => Self::Unknown,
@@ -129,6 +131,7 @@ impl Kind {
         }
     }
 
+    /// Whether its values must not be shown. What is unknown may be a key.
     pub(super) fn may_be_secret(self) -> bool {
         use Kind::*;
         !matches!(
@@ -138,14 +141,37 @@ impl Kind {
     }
 }
 
-fn is_list_of_oids(element: Element<'_>) -> bool {
-    first_fields(element).1.iter().all(|&tag| tag == OID)
+/// Whether two numbers are a public key of PKCS#1. A signature has two long ones, and Diffie-Hellman
+/// parameters end in a generator of 2 or 5.
+fn is_rsa_key(modulus: &[u8], exponent: &[u8]) -> bool {
+    const FEWEST_MODULUS_BYTES: usize = 64;
+    const MOST_EXPONENT_BYTES: usize = 8;
+    modulus.len() >= FEWEST_MODULUS_BYTES
+        && exponent.len() <= MOST_EXPONENT_BYTES
+        && !matches!(exponent, [2 | 5])
 }
 
-/// Up to five fields, and their tags.
-fn first_fields(element: Element<'_>) -> (Vec<Element<'_>>, Vec<u8>) {
+/// Whether this is a ContentInfo of the type `data`, as the content of a PKCS#12 store is.
+fn is_data(content_info: Element<'_>) -> bool {
+    /// The tag and the length of the type.
+    const HEADER_BYTES: usize = 2;
+    let after_header = content_info.content.get(HEADER_BYTES..).unwrap_or_default();
+    after_header.starts_with(ID_DATA.as_bytes())
+}
+
+fn is_list_of_oids(element: Element<'_>) -> bool {
+    first_fields(element).iter().all(|field| field.tag() == OID)
+}
+
+/// As many of a value's fields as it takes to tell the kinds apart, or those that can be read.
+fn first_fields(element: Element<'_>) -> Vec<Element<'_>> {
+    const ENOUGH: usize = 5;
     let mut children = element.children();
-    std::iter::from_fn(|| children.next("").ok()).take(5).map(|field| (field, field.tag())).unzip()
+    std::iter::from_fn(|| children.next("").ok()).take(ENOUGH).collect()
+}
+
+fn tags(fields: &[Element<'_>]) -> Vec<u8> {
+    fields.iter().map(Element::tag).collect()
 }
 
 impl fmt::Display for Kind {

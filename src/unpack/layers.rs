@@ -1,8 +1,11 @@
 //! The encodings that text wraps bytes in: base64, hex, and the escapes of URLs and JSON.
 
+use std::ops::Range;
+
 use base64::{DecodeError, DecodeSliceError, Engine};
 use zeroize::Zeroize;
 
+use super::without_byte_order_mark;
 use crate::algebra::Secret;
 use crate::{Error, Result};
 
@@ -26,39 +29,45 @@ pub(crate) fn decode_base64(text: &[u8]) -> Result<Secret> {
     decode_base64_in_place(text.to_vec().into())
 }
 
-/// Needs no second buffer of the size of `text`, which may be most of the memory that there is.
+/// Decodes base64 within its own buffer, which may be most of the memory that there is.
 pub(super) fn decode_base64_in_place(mut text: Secret) -> Result<Secret> {
     let mut end = join_lines(&mut text);
-    let mut bytes = Secret::zeroed(base64::decoded_len_estimate(end.min(CHUNK)));
-    let mut has_filler = true;
+    let mut chunk = Secret::zeroed(base64::decoded_len_estimate(end.min(CHUNK)));
+    let mut may_have_filler = true;
+    // The bytes are fewer than their digits, so `written` never passes `read`.
     let mut read = 0;
     let mut written = 0;
     while read < end {
         let chunk_end = end.min(read + CHUNK);
-        let digits = &text[read..chunk_end];
-        let decoded = match crate::encoding::base64().decode_slice(digits, &mut bytes) {
-            // Padding belongs at the end alone.
-            Ok(_) if chunk_end < end && digits.ends_with(b"=") => Err(None),
-            Ok(length) => Ok(length),
-            Err(DecodeSliceError::DecodeError(DecodeError::InvalidByte(offset, byte))) => {
-                Err(Some((read + offset, byte)))
-            }
-            Err(_) => Err(None),
-        };
-        match decoded {
+        match decode_chunk(&text[..end], read..chunk_end, &mut chunk) {
             Ok(length) => {
-                text[written..written + length].copy_from_slice(&bytes[..length]);
+                text[written..written + length].copy_from_slice(&chunk[..length]);
                 written += length;
                 read = chunk_end;
             }
-            Err(_) if has_filler => {
+            // Most files have no filler, so it is looked for only once decoding has failed.
+            Err(_) if may_have_filler => {
                 end = read + drop_filler(&mut text[read..end]);
-                has_filler = false;
+                may_have_filler = false;
             }
-            Err(stray) => return Err(damaged(stray)),
+            Err(error) => return Err(error),
         }
     }
     Ok(shortened(text, written))
+}
+
+/// Decodes a `range` of `digits` into `bytes`, and gives their number.
+fn decode_chunk(digits: &[u8], range: Range<usize>, bytes: &mut [u8]) -> Result<usize> {
+    let chunk = &digits[range.clone()];
+    let is_padded_early = range.end < digits.len() && chunk.ends_with(b"=");
+    let cause = match crate::encoding::base64().decode_slice(chunk, bytes) {
+        Ok(length) if !is_padded_early => return Ok(length),
+        Err(DecodeSliceError::DecodeError(DecodeError::InvalidByte(offset, byte))) => {
+            format!("'{}' follows digit {}", byte.escape_ascii(), range.start + offset)
+        }
+        _ => "digits are missing or altered".into(),
+    };
+    Err(Error::Unreadable(format!("the base64 is damaged: {cause}; copy the file again")))
 }
 
 /// Removes line breaks and the space around them. Returns the length that is left.
@@ -78,48 +87,51 @@ fn join_lines(text: &mut [u8]) -> usize {
     }
 }
 
-/// `stray` is the place and the value of a byte that is no digit.
-fn damaged(stray: Option<(usize, u8)>) -> Error {
-    let cause = match stray {
-        Some((offset, byte)) => format!("'{}' follows digit {offset}", byte.escape_ascii()),
-        None => "digits are missing or altered".into(),
-    };
-    Error::Unreadable(format!("the base64 is damaged: {cause}; copy the file again"))
-}
-
-/// Removes what editors and mail put between the digits, and maps those of URLs. Returns the length that is left.
+/// Removes what editors and mail put between the digits, and turns the two digits of URLs into the
+/// usual ones. Returns the length that is left.
 fn drop_filler(text: &mut [u8]) -> usize {
     let mut read = 0;
     let mut written = 0;
     while read < text.len() {
-        read += match text[read..] {
-            [0xef, 0xbb, 0xbf, ..] | [0xe2, 0x80, 0x8b, ..] => 3,
-            [0xc2, 0xa0, ..] => 2,
-            [b' ' | b'\t' | b'\r' | b'>' | 0x0b | 0x0c | 0x1a | 0xa0, ..] => 1,
-            _ => {
-                text[written] = match text[read] {
-                    b'-' => b'+',
-                    b'_' => b'/',
-                    digit => digit,
-                };
-                written += 1;
-                1
-            }
+        let filler = filler_len(&text[read..]);
+        if filler > 0 {
+            read += filler;
+            continue;
+        }
+        text[written] = match text[read] {
+            b'-' => b'+',
+            b'_' => b'/',
+            digit => digit,
         };
+        read += 1;
+        written += 1;
     }
     written
+}
+
+/// The bytes in the character that `text` starts with, if that is filler, and otherwise 0.
+fn filler_len(text: &[u8]) -> usize {
+    match text {
+        // A byte-order mark, a zero-width space and a no-break space, in UTF-8.
+        [0xef, 0xbb, 0xbf, ..] | [0xe2, 0x80, 0x8b, ..] => 3,
+        [0xc2, 0xa0, ..] => 2,
+        // Space, the quote mark of mail, the end mark of DOS, and Latin-1's no-break space.
+        [b' ' | b'\t' | b'\r' | 0x0b | 0x0c | b'>' | 0x1a | 0xa0, ..] => 1,
+        _ => 0,
+    }
 }
 
 fn hex_digit(digit: u8) -> Option<u8> {
     char::from(digit).to_digit(16).map(|value| value as u8)
 }
 
-/// Hex, also with spaces, colons, commas, `0x` and `\x` between its bytes.
+/// Decodes hex, also with spaces, colons, commas, `0x` and `\x` between its bytes.
 pub(crate) fn decode_hex(text: &[u8]) -> Option<Secret> {
     // It never grows, so no copy of a key is left behind.
     let mut bytes = Vec::with_capacity(text.len() / 2);
+    // The first digit of a byte, until its second comes.
     let mut high = None;
-    let mut rest = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
+    let mut rest = without_byte_order_mark(text);
     loop {
         rest = match rest {
             [b'0' | b'\\', b'x', after @ ..]
@@ -135,7 +147,9 @@ pub(crate) fn decode_hex(text: &[u8]) -> Option<Secret> {
             _ => break,
         };
     }
-    Some(Secret::from(bytes)).filter(|_| rest.is_empty() && high.is_none())
+    // Wrapped first, so that it is wiped on failure too.
+    let bytes = Secret::from(bytes);
+    if rest.is_empty() && high.is_none() { Some(bytes) } else { None }
 }
 
 /// The byte that an escape at the start of `text` stands for, and the length of the escape.

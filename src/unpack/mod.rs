@@ -31,6 +31,7 @@ pub struct Block {
     der: Result<Secret>,
     /// Where it is, when the input holds several.
     place: Option<Place>,
+    /// The settings that followed it, if it is one of OpenSSL's trusted certificates.
     pub(crate) trust: Option<Box<TrustSettings>>,
     /// With this PEM header, `der` is ciphertext.
     pub(crate) dek_info: Option<Box<str>>,
@@ -38,10 +39,20 @@ pub struct Block {
     foreign: Option<&'static str>,
 }
 
+/// Where a block is in its input, counted from 1.
 #[derive(Clone, Copy)]
 enum Place {
+    /// The line on which its PEM begins.
     Line(usize),
+    /// Its position among the objects of a binary input.
     Number(usize),
+}
+
+/// What some editors put at the start of UTF-8.
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+
+fn without_byte_order_mark(text: &[u8]) -> &[u8] {
+    text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text)
 }
 
 impl Block {
@@ -116,6 +127,7 @@ impl fmt::Debug for Block {
     }
 }
 
+/// Adds to an error which of several blocks it is about.
 fn locate(place: Option<Place>, error: Error) -> Error {
     let place = match place {
         None => return error,

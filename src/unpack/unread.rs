@@ -1,5 +1,6 @@
 //! Sound files in formats that we do not read, and what converts them.
 
+use super::without_byte_order_mark;
 use crate::Error;
 use crate::encoding::ber::{Element, tag};
 
@@ -9,7 +10,10 @@ const OPENSSH_PUBLIC: &str =
     "this is an OpenSSH public key; convert it with `ssh-keygen -e -m PKCS8 -f FILE`";
 const KEYSTORE: &str = "this is a Java keystore (JKS or JCEKS); convert it with \
     `keytool -importkeystore -srckeystore FILE -destkeystore store.p12 -deststoretype pkcs12`";
+const JSON_WEB_KEY: &str =
+    "this is a JSON Web Key; convert it with `step crypto key format --pem FILE`";
 
+/// The first bytes of each format, and what to say of it.
 const BY_START: [(&[u8], &str); 12] = [
     (b"\xfe\xed\xfe\xed", KEYSTORE),
     (b"\xce\xce\xce\xce", KEYSTORE),
@@ -40,17 +44,18 @@ const BY_START: [(&[u8], &str); 12] = [
     ),
 ];
 
+/// The error for an input that starts as one of the formats that are not read.
 pub(super) fn recognise(input: &[u8]) -> Option<Error> {
-    let text = input.strip_prefix(b"\xef\xbb\xbf").unwrap_or(input).trim_ascii_start();
-    let is_jwk = || text.starts_with(b"{") && memchr::memmem::find(text, b"\"kty\"").is_some();
-    let advice =
-        BY_START.iter().find(|(start, _)| text.starts_with(start)).map(|(_, advice)| *advice);
-    let advice = advice.or_else(|| {
-        is_jwk().then_some(
-            "this is a JSON Web Key; convert it with `step crypto key format --pem FILE`",
-        )
-    });
-    advice.map(|advice| Error::Unreadable(advice.into()))
+    let text = without_byte_order_mark(input).trim_ascii_start();
+    for (start, advice) in BY_START {
+        if text.starts_with(start) {
+            return Some(Error::Unreadable(advice.into()));
+        }
+    }
+    if text.starts_with(b"{") && memchr::memmem::find(text, b"\"kty\"").is_some() {
+        return Some(Error::Unreadable(JSON_WEB_KEY.into()));
+    }
+    None
 }
 
 pub(super) const TPM_KEY: &str = "this is a TSS2 key, which only its TPM can use; \
@@ -58,6 +63,7 @@ pub(super) const TPM_KEY: &str = "this is a TSS2 key, which only its TPM can use
 const SIGSTORE_KEY: &str = "this is a Sigstore key, which only cosign opens; give a PKCS#8 key";
 const PARAMETERS: &str = "these are a key's parameters, without the key; give the key's file";
 
+/// The start of each format's PEM label, and what to say of it.
 const BY_LABEL: [(&[u8], &str); 11] = [
     (b"TSS2 ", TPM_KEY),
     (
@@ -75,15 +81,15 @@ const BY_LABEL: [(&[u8], &str); 11] = [
     (b"OCSP RESPONSE", "this is an OCSP response, which is not read; give the issuer's CRL"),
 ];
 
-/// What to say of a PEM block with this label, if it names such a format.
+/// What to say of a PEM block with this label, if that names a format which is not read.
 pub(super) fn by_label(label: &[u8]) -> Option<&'static str> {
     BY_LABEL.iter().find(|(start, _)| label.starts_with(start)).map(|(_, advice)| *advice)
 }
 
-/// What to say of this DER, if it is in such a format.
+/// What to say of this DER, if it is in a format which is not read.
 pub(super) fn by_structure(element: Element<'_>) -> Option<&'static str> {
     /// 2.23.133.10.1, under which the kinds of TPM keys are named.
     const TPM_KEY_ARC: &[u8] = b"\x67\x81\x05\x0a\x01";
-    let first = element.children().optional(tag::OID, "").ok()??;
-    first.content.starts_with(TPM_KEY_ARC).then_some(TPM_KEY)
+    let first = element.children().expect(tag::OID, "").ok()?;
+    if first.content.starts_with(TPM_KEY_ARC) { Some(TPM_KEY) } else { None }
 }

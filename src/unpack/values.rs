@@ -2,6 +2,7 @@
 
 use super::comments::is_comment;
 use super::layers::decode_base64;
+use super::without_byte_order_mark;
 use crate::algebra::Secret;
 use crate::{Error, Result, limits};
 
@@ -13,30 +14,42 @@ const FEWEST_DIGITS: usize = 64;
 
 /// The decoded values of `text`, in order.
 pub(super) fn find(text: &[u8]) -> Result<Vec<Secret>> {
+    if is_list(text) { of_list(text) } else { of_lines(text) }
+}
+
+/// The values of a text that has nothing else, so that a damaged one is an error.
+fn of_list(text: &[u8]) -> Result<Vec<Secret>> {
     let mut values = Vec::new();
-    if is_list(text) {
-        for member in members(text).filter(|member| is_value(member)) {
-            match decode_base64(member) {
-                Ok(value) => push(&mut values, value)?,
-                // Several, with only space between them.
-                Err(error) => {
-                    for word in
-                        member.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
-                    {
-                        if !is_value(word) {
-                            return Err(error);
-                        }
-                        push(&mut values, decode_base64(word)?)?;
-                    }
-                }
+    for member in members(text).filter(|member| is_value(member)) {
+        let error = match decode_base64(member) {
+            Ok(value) => {
+                push(&mut values, value)?;
+                continue;
             }
+            Err(error) => error,
+        };
+        // It may be several values, with only space between them.
+        for word in member.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()) {
+            if !is_value(word) {
+                return Err(error);
+            }
+            push(&mut values, decode_base64(word)?)?;
         }
-        return Ok(values);
     }
-    let lines = text.split(|&byte| byte == b'\n');
-    for line in lines.filter(|line| line.len() >= FEWEST_DIGITS && !is_comment(line)) {
-        for value in embedded(line).filter_map(|digits| decode_base64(digits).ok()) {
-            push(&mut values, value)?;
+    Ok(values)
+}
+
+/// The values in JSON or YAML. What does not decode is other text.
+fn of_lines(text: &[u8]) -> Result<Vec<Secret>> {
+    let mut values = Vec::new();
+    for line in text.split(|&byte| byte == b'\n') {
+        if line.len() < FEWEST_DIGITS || is_comment(line) {
+            continue;
+        }
+        for digits in embedded(line) {
+            if let Ok(value) = decode_base64(digits) {
+                push(&mut values, value)?;
+            }
         }
     }
     Ok(values)
@@ -51,8 +64,9 @@ fn is_value(text: &[u8]) -> bool {
     text.len() >= FEWEST_DIGITS && (text.starts_with(DER_START) || text.starts_with(PEM_START))
 }
 
+/// The parts of `text` between the separators and quotes of headers and lists.
 fn members(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
+    let text = without_byte_order_mark(text);
     let parts =
         text.split(|byte| matches!(byte, b',' | b';' | b':' | b'|' | b'[' | b']' | b'"' | b'\''));
     parts.map(<[u8]>::trim_ascii).filter(|part| !part.is_empty())
@@ -79,6 +93,6 @@ fn embedded(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     words.filter(|word| word.len() >= FEWEST_DIGITS).filter_map(|word| {
         let value = word.split(|&byte| byte == b'"').find(|part| is_value(part))?;
         let is_quoted = word.starts_with(b"\"") && word.ends_with(b"\"");
-        (is_quoted || value.starts_with(PEM_START)).then_some(value)
+        if is_quoted || value.starts_with(PEM_START) { Some(value) } else { None }
     })
 }
