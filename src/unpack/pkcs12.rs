@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use const_oid::ObjectIdentifier;
 use const_oid::db::rfc5911::{ID_DATA, ID_ENCRYPTED_DATA};
 use hmac::{KeyInit, Mac, SimpleHmac};
 use sha2::Digest;
@@ -13,39 +14,78 @@ use super::password::pbes2::{Derivation, Stretched};
 use super::password::{Encryption, read_salt};
 use super::{Block, Kind};
 use crate::algebra::Secret;
-use crate::encoding::ber::{Element, Reader, split_identifier, tag, too_deep};
+use crate::encoding::ber::{Element, split_identifier, tag, too_deep};
 use crate::{Error, Oid, Result, limits};
 
+/// How deep a string may be cut into pieces, and a bag lie in bags.
+const MOST_DEPTH: usize = 4;
+const PBMAC1: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.5.14");
+/// The types of bag that are read, RFC 7292 §4.2.
+const KEY_BAG: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.12.10.1.1");
+const SHROUDED_KEY_BAG: ObjectIdentifier =
+    ObjectIdentifier::new_unwrap("1.2.840.113549.1.12.10.1.2");
+const CERTIFICATE_BAG: ObjectIdentifier =
+    ObjectIdentifier::new_unwrap("1.2.840.113549.1.12.10.1.3");
+const CRL_BAG: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.12.10.1.4");
+const BAG_OF_BAGS: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.12.10.1.6");
+/// The DER of the attribute type localKeyId, by which a store ties a certificate to its key.
+const LOCAL_KEY_ID: &[u8] = b"\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x09\x15";
+
 /// Opens the stores of one input, within one limit on the work.
+///
+/// A store has parts, each in the clear or encrypted, and a part has bags, each with one object.
 pub(super) struct Opener<'a> {
     /// Each is tried on each part, since a store's MAC and its content may have different ones.
     passwords: Vec<&'a [u8]>,
+    /// Hash operations so far.
     work: usize,
     /// Bags and parts read so far, also those of types that are passed over.
     bags: usize,
-    /// Each member, and whether it is tied to a key.
-    members: Vec<(Block, bool)>,
+    /// Those of the store that is being opened.
+    members: Vec<Member>,
+}
+
+struct Member {
+    block: Block,
+    is_tied_to_key: bool,
+}
+
+/// A ContentInfo or a bag: a type, and a value of that type.
+struct Typed<'a> {
+    id: Oid,
+    value: Element<'a>,
+    /// What follows the value. Only a bag has any.
+    attributes: &'a [u8],
+}
+
+impl<'a> Typed<'a> {
+    fn read(pair: Element<'a>) -> Result<Self> {
+        const VALUE: &str = "a value in the store";
+        let mut fields = pair.expecting(tag::SEQUENCE)?.children();
+        let id = fields.expect(tag::OID, "a type in the store")?.oid()?;
+        let value = fields.expect(tag::constructed(0), VALUE)?.children().next(VALUE)?;
+        Ok(Self { id, value, attributes: fields.rest() })
+    }
+
+    /// The content of the OCTET STRING that is the value of `pair`, whatever its type.
+    fn octets_in(pair: Element<'a>) -> Result<Cow<'a, [u8]>> {
+        octets(Self::read(pair)?.value)
+    }
 }
 
 /// The content of an OCTET STRING, which BER may cut into pieces.
-fn octets(string: Element<'_>, depth: usize) -> Result<Cow<'_, [u8]>> {
-    if !string.is_constructed() {
-        return Ok(string.content.into());
-    } else if depth == 4 {
-        return Err(too_deep());
+fn octets(string: Element<'_>) -> Result<Cow<'_, [u8]>> {
+    fn join(string: Element<'_>, depth: usize) -> Result<Cow<'_, [u8]>> {
+        if !string.is_constructed() {
+            return Ok(string.content.into());
+        }
+        if depth == MOST_DEPTH {
+            return Err(too_deep());
+        }
+        let pieces = string.list(|piece| join(piece, depth + 1))?;
+        Ok(pieces.concat().into())
     }
-    Ok(string.list(|piece| octets(piece, depth + 1))?.concat().into())
-}
-
-/// The type and the value of a ContentInfo or a bag, and what follows them.
-fn typed(pair: Element<'_>) -> Result<(Oid, Element<'_>, Reader<'_>)> {
-    let mut fields = pair.expecting(tag::SEQUENCE)?.children();
-    let id = fields.expect(tag::OID, "a type in the store")?.oid()?;
-    let value = fields
-        .expect(tag::constructed(0), "a value in the store")?
-        .children()
-        .next("a value in the store")?;
-    Ok((id, value, fields))
+    join(string, 0)
 }
 
 fn unknown(what: String) -> Error {
@@ -97,44 +137,47 @@ impl<'a> Opener<'a> {
         Error::check_limit("bytes in one PKCS#12 store", limits::STORE_BYTES, der.len())?;
         let mut fields = Element::whole(der, tag::SEQUENCE, "the store")?.children();
         fields.expect(tag::INTEGER, "the store's version")?;
-        let content = octets(typed(fields.next("the store's content")?)?.1, 0)?;
+        let content = Typed::octets_in(fields.next("the store's content")?)?;
         if let Some(mac) = fields.optional(tag::SEQUENCE, "the store's MAC")? {
             self.try_passwords(|opener, password| opener.check_mac(mac, &content, password))?;
         }
-        for part in Element::whole(&content, tag::SEQUENCE, "the store's content")?.list(typed)? {
+        let parts = Element::whole(&content, tag::SEQUENCE, "the store's content")?;
+        for part in parts.list(Typed::read)? {
             self.count_bag()?;
-            match part {
-                (id, data, _) if id == ID_DATA => self.add_bags(&octets(data, 0)?, 0)?,
-                (id, data, _) if id == ID_ENCRYPTED_DATA => {
-                    let bags = self.decrypt(data)?;
-                    self.add_bags(&bags, 0)?;
-                }
-                (id, ..) => return Err(unknown(id.name())),
+            if part.id == ID_DATA {
+                self.add_bags(&octets(part.value)?, 0)?;
+            } else if part.id == ID_ENCRYPTED_DATA {
+                let bags = self.decrypt(part.value)?;
+                self.add_bags(&bags, 0)?;
+            } else {
+                return Err(unknown(part.id.name()));
             }
         }
-        self.members.sort_by_key(|(_, is_tied)| !is_tied);
-        Ok(self.members.drain(..).map(|(block, _)| block).collect())
+        self.members.sort_by_key(|member| !member.is_tied_to_key);
+        Ok(self.members.drain(..).map(|member| member.block).collect())
     }
 
+    /// Checks the MacData of RFC 7292 §4 on `content`.
     fn check_mac(&mut self, data: Element<'_>, content: &[u8], password: &[u8]) -> Result<()> {
         const FIELD: &str = "the store's MAC";
         let mut fields = data.children();
         let mut digest = fields.expect(tag::SEQUENCE, FIELD)?.children();
-        let (hash, parameters) = split_identifier(digest.next(FIELD)?)?;
+        let (algorithm, parameters) = split_identifier(digest.next(FIELD)?)?;
         let mac = digest.only(tag::OCTET_STRING, FIELD)?.content;
-        if let Some(parameters) = parameters
-            && hash.to_string() == "1.2.840.113549.1.5.14"
+        if algorithm == PBMAC1
+            && let Some(parameters) = parameters
         {
             return self.check_pbmac1(parameters, content, mac, password);
         }
-        let hash = mac_hash(&hash)?;
+        let hash = mac_hash(&algorithm)?;
         let salt = read_salt(&mut fields)?;
-        let iterations =
-            fields.optional(tag::INTEGER, FIELD)?.map_or(Ok(1), |count| count.count())?;
+        let iterations = match fields.optional(tag::INTEGER, FIELD)? {
+            Some(count) => count.count()?,
+            None => 1,
+        };
+        let work = (iterations as usize).saturating_mul(hash.cost()).saturating_add(salt.len());
         for form in kdf::pkcs12_forms(password) {
-            self.spend(
-                (iterations as usize).saturating_mul(hash.cost()).saturating_add(salt.len()),
-            )?;
+            self.spend(work)?;
             let matches = with_hash!(hash, H, {
                 let key =
                     kdf::pkcs12::<H>(Material::Mac, &form, &salt, iterations, hash.output_len());
@@ -147,6 +190,7 @@ impl<'a> Opener<'a> {
         Err(Error::WrongPassword)
     }
 
+    /// Checks a MAC of RFC 9579, whose key comes from PBKDF2 or scrypt.
     fn check_pbmac1(
         &mut self,
         parameters: Element<'_>,
@@ -157,7 +201,9 @@ impl<'a> Opener<'a> {
         const FIELD: &str = "the store's PBMAC1";
         let mut fields = parameters.children();
         let derivation = Derivation::read(fields.next(FIELD)?)?;
-        let hash = mac_hash(&split_identifier(fields.next(FIELD)?)?.0)?;
+        let (algorithm, _) = split_identifier(fields.next(FIELD)?)?;
+        let hash = mac_hash(&algorithm)?;
+        // A short key would let a forger guess the MAC.
         if !matches!(derivation.key_len, Some(20..=64)) {
             return Err(parameters.malformed("a MAC key has 20 to 64 bytes"));
         }
@@ -168,7 +214,7 @@ impl<'a> Opener<'a> {
         }
     }
 
-    /// EncryptedData, RFC 5652 §8.
+    /// Decrypts a part, which is an EncryptedData of RFC 5652 §8.
     fn decrypt(&mut self, data: Element<'_>) -> Result<Secret> {
         const FIELD: &str = "an encrypted part of the store";
         let mut fields = data.children();
@@ -176,37 +222,36 @@ impl<'a> Opener<'a> {
         let mut fields = fields.expect(tag::SEQUENCE, FIELD)?.children();
         fields.expect(tag::OID, FIELD)?;
         let encryption = Encryption::read(fields.next(FIELD)?)?;
-        let ciphertext = octets(fields.next(FIELD)?, 0)?;
+        let ciphertext = octets(fields.next(FIELD)?)?;
         self.try_passwords(|opener, password| {
             opener.spend(encryption.work(password, ciphertext.len()))?;
             encryption.decrypt(password, &ciphertext, &mut Stretched::new())
         })
     }
 
+    /// Adds the objects in a list of bags, which lies in `depth` other bags.
     fn add_bags(&mut self, der: &[u8], depth: usize) -> Result<()> {
-        const LOCAL_KEY_ID: &[u8] = b"\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x09\x15";
-        if depth == 4 {
+        if depth == MOST_DEPTH {
             return Err(too_deep());
         }
-        for (id, value, attributes) in
-            Element::whole(der, tag::SEQUENCE, "the store's bags")?.list(typed)?
-        {
+        let bags = Element::whole(der, tag::SEQUENCE, "the store's bags")?;
+        for Typed { id, value, attributes } in bags.list(Typed::read)? {
             self.count_bag()?;
-            let Some(id) = id.short() else { continue };
-            let inner = || Ok::<_, Error>(octets(typed(value)?.1, 0)?.into_owned());
-            let (kind, der) = match id.to_string().trim_start_matches("1.2.840.113549.1.12.10.1.") {
-                "1" => (Kind::PrivateKey, value.raw.to_vec()),
-                "2" => (Kind::EncryptedPrivateKey, value.raw.to_vec()),
-                "3" => (Kind::Certificate, inner()?),
-                "4" => (Kind::Crl, inner()?),
-                "6" => {
+            let (kind, der) = match id.short() {
+                Some(KEY_BAG) => (Kind::PrivateKey, value.raw.to_vec()),
+                Some(SHROUDED_KEY_BAG) => (Kind::EncryptedPrivateKey, value.raw.to_vec()),
+                Some(CERTIFICATE_BAG) => (Kind::Certificate, Typed::octets_in(value)?.into_owned()),
+                Some(CRL_BAG) => (Kind::Crl, Typed::octets_in(value)?.into_owned()),
+                Some(BAG_OF_BAGS) => {
                     self.add_bags(value.raw, depth + 1)?;
                     continue;
                 }
                 _ => continue,
             };
-            let is_tied = memchr::memmem::find(attributes.rest(), LOCAL_KEY_ID).is_some();
-            self.members.push((Block::new(kind, Ok(der.into())), is_tied));
+            self.members.push(Member {
+                block: Block::new(kind, Ok(der.into())),
+                is_tied_to_key: memchr::memmem::find(attributes, LOCAL_KEY_ID).is_some(),
+            });
         }
         Ok(())
     }

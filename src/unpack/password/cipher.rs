@@ -6,7 +6,7 @@ use cbc::cipher::{BlockCipherDecrypt, BlockModeDecrypt, InnerIvInit, KeyInit, St
 
 use crate::algebra::Secret;
 
-/// Each with the bytes in its key.
+/// A cipher, with the number of bytes in its key. All but GCM and RC4 are in CBC mode.
 #[derive(Clone, Copy)]
 pub(super) enum Cipher {
     Aes(usize),
@@ -20,11 +20,13 @@ pub(super) enum Cipher {
     Rc4(usize),
 }
 
+/// Decrypts in place, and gives the length without the padding.
 fn in_cbc<C: BlockCipherDecrypt>(cipher: C, iv: &[u8], buffer: &mut [u8]) -> Option<usize> {
     let mode = cbc::Decryptor::inner_iv_slice_init(cipher, iv).ok()?;
     mode.decrypt_padded::<Pkcs7>(buffer).ok().map(<[u8]>::len)
 }
 
+/// Decrypts in place, and gives the length without the tag.
 fn in_gcm(key: &[u8], nonce: &[u8], buffer: &mut [u8]) -> Option<usize> {
     let algorithm = match key.len() {
         16 => &aead::AES_128_GCM,
@@ -60,6 +62,7 @@ impl Cipher {
         }
     }
 
+    /// Decrypts with the start of `key`. `None` if the padding or the tag is wrong.
     pub(super) fn decrypt(self, key: &[u8], iv: &[u8], ciphertext: &[u8]) -> Option<Secret> {
         let key = &key[..self.key_len()];
         let mut buffer = Secret::from(ciphertext.to_vec());

@@ -30,7 +30,7 @@ impl Hash {
         })
     }
 
-    /// What one use counts for. The hashes with large blocks have no processor instructions.
+    /// How many hash operations one use counts for. Processors have no instructions for SHA-512.
     pub(in crate::unpack) fn cost(self) -> usize {
         match self {
             Self::Md5 | Self::Sha1 | Self::Sha224 | Self::Sha256 => 1,

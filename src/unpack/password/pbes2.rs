@@ -4,15 +4,18 @@
 
 use std::collections::HashMap;
 
+use const_oid::ObjectIdentifier;
 use pkcs8::pkcs5::scrypt;
 
 use super::cipher::Cipher;
 use super::hash::{Hash, with_hash};
-use super::{read_iterations, read_salt, unknown};
+use super::{parameters_of, read_iterations, read_salt, unknown};
 use crate::algebra::Secret;
-use crate::encoding::ber::{Element, split_identifier, tag};
-use crate::{Error, Oid, Result, limits};
+use crate::encoding::ber::{Element, Reader, split_identifier, tag};
+use crate::{Error, Result, limits};
 
+const PBKDF2: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.2.840.113549.1.5.12");
+const SCRYPT: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.6.1.4.1.11591.4.11");
 const FIELD: &str = "the parameters of PBES2";
 /// No cipher or MAC here takes a longer key.
 const MOST_KEY_BYTES: u32 = 128;
@@ -34,74 +37,82 @@ enum Function {
     Scrypt { cost: u32, block_size: u32, lanes: u32 },
 }
 
-fn with_parameters(identifier: Element<'_>) -> Result<(Oid, Element<'_>)> {
-    let (oid, parameters) = split_identifier(identifier)?;
-    Ok((oid, parameters.ok_or_else(|| identifier.malformed("its parameters are missing"))?))
-}
-
+/// The memory that scrypt fills, RFC 7914 §5 and §6.
 fn scrypt_bytes(cost: u32, block_size: u32, lanes: u32) -> usize {
     let bytes = 128 * u128::from(cost) * u128::from(block_size) * u128::from(lanes);
     bytes.try_into().unwrap_or(usize::MAX)
 }
 
+/// Reads the three numbers of scrypt's `parameters`, at which `fields` stands.
+fn read_scrypt(parameters: Element<'_>, fields: &mut Reader<'_>) -> Result<Function> {
+    let cost = fields.expect(tag::INTEGER, FIELD)?.count()?;
+    let block_size = fields.expect(tag::INTEGER, FIELD)?.count()?;
+    let lanes = fields.expect(tag::INTEGER, FIELD)?.count()?;
+    let bytes = scrypt_bytes(cost, block_size, lanes);
+    Error::check_limit("bytes of scrypt work", limits::KDF_BYTES, bytes)?;
+    // Beside its table it holds a block for each lane and two to work in, and hashes them.
+    let blocks = scrypt_bytes(1, block_size, lanes);
+    Error::check_limit("bytes in scrypt's blocks", limits::FIELD_BYTES, blocks)?;
+    if bytes == 0 || !cost.is_power_of_two() {
+        return Err(parameters.malformed("scrypt takes no such parameters"));
+    }
+    Ok(Function::Scrypt { cost, block_size, lanes })
+}
+
+fn read_key_len(fields: &mut Reader<'_>) -> Result<Option<usize>> {
+    let Some(field) = fields.optional(tag::INTEGER, FIELD)? else { return Ok(None) };
+    let length = field.count()?;
+    if !(1..=MOST_KEY_BYTES).contains(&length) {
+        return Err(field.malformed("a key has 1 to 128 bytes"));
+    }
+    Ok(Some(length as usize))
+}
+
+/// Reads the hash of PBKDF2's HMAC, which is SHA-1 unless one is named.
+fn read_hash(fields: &mut Reader<'_>) -> Result<Hash> {
+    let Some(named) = fields.optional(tag::SEQUENCE, FIELD)? else { return Ok(Hash::Sha1) };
+    let (oid, _) = split_identifier(named)?;
+    Hash::named(&oid).ok_or_else(|| unknown(&oid.name()))
+}
+
 impl Derivation {
-    /// From an AlgorithmIdentifier.
+    /// Reads an AlgorithmIdentifier.
     pub(in crate::unpack) fn read(identifier: Element<'_>) -> Result<Self> {
-        let (oid, parameters) = with_parameters(identifier)?;
-        let is_scrypt = match oid.to_string().as_str() {
-            "1.2.840.113549.1.5.12" => false,
-            "1.3.6.1.4.1.11591.4.11" => true,
-            _ => return Err(unknown(&oid.name())),
-        };
+        let (oid, _) = split_identifier(identifier)?;
+        let parameters = parameters_of(identifier)?;
         let mut fields = parameters.children();
-        let salt = read_salt(&mut fields)?;
-        let mut function = if is_scrypt {
-            let cost = fields.expect(tag::INTEGER, FIELD)?.count()?;
-            let block_size = fields.expect(tag::INTEGER, FIELD)?.count()?;
-            let lanes = fields.expect(tag::INTEGER, FIELD)?.count()?;
-            let bytes = scrypt_bytes(cost, block_size, lanes);
-            Error::check_limit("bytes of scrypt work", limits::KDF_BYTES, bytes)?;
-            // Beside its table it holds a block for each lane and two to work in, and hashes them.
-            let blocks = scrypt_bytes(1, block_size, lanes);
-            Error::check_limit("bytes in scrypt's blocks", limits::FIELD_BYTES, blocks)?;
-            if bytes == 0 || !cost.is_power_of_two() {
-                return Err(parameters.malformed("scrypt takes no such parameters"));
-            }
-            Function::Scrypt { cost, block_size, lanes }
-        } else {
+        if oid == PBKDF2 {
+            let salt = read_salt(&mut fields)?;
             let iterations = read_iterations(&mut fields, "PBKDF2 iterations")?;
-            Function::Pbkdf2 { hash: Hash::Sha1, iterations }
-        };
-        let key_len = match fields.optional(tag::INTEGER, FIELD)? {
-            Some(length) if (1..=MOST_KEY_BYTES).contains(&length.count()?) => {
-                Some(length.count()? as usize)
-            }
-            Some(length) => return Err(length.malformed("a key has 1 to 128 bytes")),
-            None => None,
-        };
-        if let Function::Pbkdf2 { hash, .. } = &mut function
-            && let Some(named) = fields.optional(tag::SEQUENCE, FIELD)?
-        {
-            let (oid, _) = split_identifier(named)?;
-            *hash = Hash::named(&oid).ok_or_else(|| unknown(&oid.name()))?;
+            let key_len = read_key_len(&mut fields)?;
+            let hash = read_hash(&mut fields)?;
+            Ok(Self { function: Function::Pbkdf2 { hash, iterations }, salt, key_len })
+        } else if oid == SCRYPT {
+            let salt = read_salt(&mut fields)?;
+            let function = read_scrypt(parameters, &mut fields)?;
+            Ok(Self { function, salt, key_len: read_key_len(&mut fields)? })
+        } else {
+            Err(unknown(&oid.name()))
         }
-        Ok(Self { function, salt, key_len })
     }
 
     /// About how many hash operations [`derive`](Self::derive) takes.
     pub(in crate::unpack) fn work(&self) -> usize {
         let stretching = match self.function {
             Function::Pbkdf2 { hash, iterations } => {
+                // Each iteration is an HMAC, and so two hashes, for each block of the key.
                 let blocks = self.key_len.unwrap_or(0).div_ceil(hash.output_len());
                 (2 * blocks * hash.cost()).saturating_mul(iterations as usize)
             }
             Function::Scrypt { cost, block_size, lanes } => {
-                scrypt_bytes(cost, block_size, lanes) / 16
+                const BYTES_FOR_ONE_HASH: usize = 16;
+                scrypt_bytes(cost, block_size, lanes) / BYTES_FOR_ONE_HASH
             }
         };
         stretching.saturating_add(self.salt.len())
     }
 
+    /// The key for `password`; `None` if its length is not known, or scrypt refuses the parameters.
     pub(in crate::unpack) fn derive(&self, password: &[u8]) -> Option<Secret> {
         let mut key = Secret::zeroed(self.key_len?);
         match self.function {
@@ -117,6 +128,7 @@ impl Derivation {
     }
 }
 
+/// A way to derive the key, and a cipher.
 pub(super) struct Pbes2 {
     pub(super) derivation: Derivation,
     cipher: Cipher,
@@ -159,10 +171,10 @@ fn read_cipher(identifier: Element<'_>, key_len: Option<usize>) -> Result<(Ciphe
         "2.16.840.1.101.3.4.1.46" => Cipher::AesGcm(32),
         "1.3.14.3.2.7" => Cipher::Des(8),
         "1.2.840.113549.3.7" => Cipher::Des(24),
-        "1.2.840.113549.3.2" => return read_rc2(with_parameters(identifier)?.1, key_len),
+        "1.2.840.113549.3.2" => return read_rc2(parameters_of(identifier)?, key_len),
         _ => return Err(unknown(&oid.name())),
     };
-    let (_, mut iv) = with_parameters(identifier)?;
+    let mut iv = parameters_of(identifier)?;
     // GCM's nonce comes first in a SEQUENCE (RFC 5084 §3.2), or bare.
     if iv.tag() == tag::SEQUENCE {
         iv = iv.children().next(FIELD)?;
@@ -170,17 +182,18 @@ fn read_cipher(identifier: Element<'_>, key_len: Option<usize>) -> Result<(Ciphe
     Ok((cipher, iv.expecting(tag::OCTET_STRING)?.content))
 }
 
-/// RC2-CBC-Parameter, RFC 8018 §B.2.3, whose version stands for the effective bits of the key.
+/// Reads the RC2-CBC-Parameter of RFC 8018 §B.2.3. Its version stands for the key's effective bits.
 fn read_rc2(parameters: Element<'_>, key_len: Option<usize>) -> Result<(Cipher, &[u8])> {
     let mut fields = parameters.expecting(tag::SEQUENCE)?.children();
-    let version = fields.optional(tag::INTEGER, FIELD)?;
-    let bits = match version.map(|version| version.count()).transpose()? {
+    let bits = match fields.optional(tag::INTEGER, FIELD)? {
         None => 32,
-        Some(160) => 40,
-        Some(120) => 64,
-        Some(58) => 128,
-        Some(bits @ 256..=1024) => bits as usize,
-        Some(_) => return Err(unknown("RC2 of this strength")),
+        Some(version) => match version.count()? {
+            160 => 40,
+            120 => 64,
+            58 => 128,
+            bits @ 256..=1024 => bits as usize,
+            _ => return Err(unknown("RC2 of this strength")),
+        },
     };
     let cipher = Cipher::Rc2 { key_len: key_len.unwrap_or(bits / 8), bits };
     Ok((cipher, fields.expect(tag::OCTET_STRING, FIELD)?.content))
