@@ -2,6 +2,7 @@
 
 #[path = "../../tests/support/der.rs"]
 pub mod der;
+pub mod envelope;
 pub mod parties;
 pub mod tree;
 pub mod wrap;

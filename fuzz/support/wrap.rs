@@ -2,10 +2,11 @@
 
 use anoncert::der::{AnyRef, Decode, Reader, SliceReader};
 use anoncert::{Authority, Message, PrivateKey};
-use hpke::{Deserializable, Kem, Serializable, aead::AesGcm256, kdf::HkdfSha256, kem};
+use hpke::kem::XWing;
 use sha2::{Digest, Sha256};
 
 use crate::der::{oid, sequence, tlv};
+use crate::envelope;
 
 const MESSAGE_ARC: &str =
     "1.2.840.113556.1.8000.2554.45229.54229.62211.19714.38602.10492794.13002143.3";
@@ -48,24 +49,11 @@ impl Type {
         sequence(&[content, &tlv(4, &key.sign(&input, &mut rand::rng()).unwrap())])
     }
 
-    /// An envelope for the holder of the raw public `key`, made by the hpke crate.
-    pub fn envelope<K: Kem>(self, key: &[u8], plaintext: &[u8]) -> Vec<u8> {
-        let sealed = hpke::single_shot_seal_with_rng::<AesGcm256, HkdfSha256, K>(
-            &hpke::OpModeS::Base,
-            &K::PublicKey::from_bytes(key).unwrap(),
-            &self.oid(),
-            plaintext,
-            &[],
-            &mut rand::rng(),
-        );
-        let (encapsulation, ciphertext) = sealed.unwrap();
-        sequence(&[&tlv(4, &encapsulation.to_bytes()), &tlv(4, &ciphertext)])
-    }
-
     /// A message with `content`, signed by `key` and sealed to an authority.
     pub fn sealed(self, content: &[u8], key: &PrivateKey, to: &Authority) -> Message {
         let signed = self.signed(content, key);
-        self.message(&self.envelope::<kem::XWing>(to.sealing_key().as_raw(), &signed)).unwrap()
+        let envelope = envelope::seal::<XWing>(to.sealing_key().as_raw(), &self.oid(), &signed);
+        self.message(&envelope).unwrap()
     }
 }
 

@@ -2,7 +2,7 @@
 #![no_main]
 
 use anoncert::load::Load;
-use anoncert::{EncryptedPrivateKey, ExpansionSeed, Message, PrivateKey, PublicKey};
+use anoncert::{EncryptedPrivateKey, Error, ExpansionSeed, Message, PrivateKey, PublicKey};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let rng = &mut rand::rng();
@@ -21,10 +21,12 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         }
         for &mode in key.algorithm().modes() {
             let seed = ExpansionSeed::generate(mode, rng);
-            assert_eq!(
-                key.expand(&seed, 1).unwrap().public_key(),
-                &key.public_key().expand(&seed, 1).unwrap()
-            );
+            let expanded = match key.expand(&seed, 1) {
+                // A lattice key has room for only two expansions.
+                Err(Error::UnsupportedOperation { .. }) => continue,
+                expanded => expanded.unwrap(),
+            };
+            assert_eq!(expanded.public_key(), &key.public_key().expand(&seed, 1).unwrap());
         }
     }
 });

@@ -1,6 +1,7 @@
 //! Packs of items and of answers. The input is the list inside one, signed and sealed rightly.
 #![no_main]
 
+use anoncert::Error;
 use anoncert::roles::ItemPack;
 use anoncert_fuzz::assert_printable;
 use anoncert_fuzz::der::{sequence, tlv};
@@ -41,6 +42,8 @@ libfuzzer_sys::fuzz_target!(|list: &[u8]| {
     let items = Type::ItemPack.sealed(&sequence(&[&recipient, &signer, list]), ra_key, ca.public());
     match ca.open_pack(&items, *time) {
         Ok(pack) => answer(&pack),
+        // Else this target would test nothing.
+        Err(Error::CannotOpen) => panic!("the envelope is made wrongly"),
         Err(error) => assert_printable(error),
     }
 

@@ -5,6 +5,7 @@
 use anoncert::Delivery;
 use anoncert::roles::Admission;
 use anoncert_fuzz::der::{sequence, tlv};
+use anoncert_fuzz::envelope;
 use anoncert_fuzz::parties::{PARTIES, Parties};
 use anoncert_fuzz::wrap::{Type, first_field};
 use hpke::kem::DhP256HkdfSha256;
@@ -31,7 +32,8 @@ fn exercise(input: &[u8]) -> Option<()> {
     drop(ra.read_answer(&Type::Denial.message(&Type::Denial.signed(content, ca_key))?));
 
     let recipient = reply_key.public_key();
-    let envelope = Type::Reply.envelope::<DhP256HkdfSha256>(recipient.as_raw(), input);
+    let envelope =
+        envelope::seal::<DhP256HkdfSha256>(recipient.as_raw(), &Type::Reply.oid(), input);
     let reply = sequence(&[&tlv(4, &recipient.fingerprint()), &tlv(4, &[0; 16]), &envelope]);
     let reply = Type::Reply.message(&Type::Reply.signed(&reply, ca_key))?;
     drop(device.accept(pending, &Delivery::new(pending.order().id(), 0, reply)));
