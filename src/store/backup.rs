@@ -10,10 +10,11 @@ use super::file::{self, Access, unreadable, unwritable};
 use super::{Error, Result, StoredCa, StoredDevice, StoredRa, database};
 
 impl Directory {
-    /// Copies the directory to `out`, which appears whole or not at all.
+    /// Copies the directory to `out`, which appears whole or not at all. `records` is its database.
     pub(super) fn back_up(&self, out: &Path, records: Option<&Connection>) -> Result<()> {
-        let (Some(name), Err(_)) = (out.file_name(), out.symlink_metadata()) else {
-            return Err(Error::directory(out, "exists already; give each backup a new name"));
+        let name = match out.file_name() {
+            Some(name) if out.symlink_metadata().is_err() => name,
+            _ => return Err(Error::directory(out, "exists already; give each backup a new name")),
         };
         let source = self.path("").canonicalize().map_err(unreadable(&self.path("")))?;
         let parent = file::parent(out).canonicalize().map_err(unwritable(out))?;
@@ -52,7 +53,7 @@ impl Directory {
     }
 }
 
-/// Follows links, since a backup must outlive what they point to.
+/// Copies a file or a directory. It follows links, since a backup must outlive what they point to.
 fn copy_tree(from: &Path, to: &Path) -> Result<()> {
     if from.is_dir() {
         file::create_directory(to, Access::Secret)?;
@@ -61,6 +62,7 @@ fn copy_tree(from: &Path, to: &Path) -> Result<()> {
         }
         return file::sync_directory(to);
     }
+    // A failure to copy would not say which side is at fault.
     File::open(from).map_err(unreadable(from))?;
     fs::copy(from, to).map_err(unwritable(to))?;
     File::open(to).and_then(|copy| copy.sync_all()).map_err(unwritable(to))

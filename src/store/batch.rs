@@ -1,30 +1,34 @@
 //! Batch files: a header and then messages, laid end to end and handled one at a time.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::error::unusable;
 use super::file::{self, Access, Contents, NewFile, in_file, unreadable, unwritable};
 use super::{Error, Event, Host, Result};
 use crate::load::Load;
 use crate::message::reader::{PEEK, header_in};
 use crate::{BatchContent, BatchHeader, BatchReader, Id, Message, MessageType, limits};
 
+/// Reads as much of the start of a stream as a batch's header can take.
 fn peek(reader: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
-    reader.take(PEEK as u64).read_to_end(&mut start).map(|_| start)
+    reader.take(PEEK as u64).read_to_end(&mut start)?;
+    Ok(start)
 }
 
 /// The header of the batch that a regular file holds, if it holds one.
 pub(super) fn header_of(path: &Path) -> Option<BatchHeader> {
-    let start = peek(&mut File::open(Some(path).filter(|path| path.is_file())?).ok()?).ok()?;
-    header_in(&start).map(|(header, _)| header)
-}
-
-fn unexpected(path: &Path, cause: String) -> Error {
-    in_file(path)(crate::Error::Unreadable(cause))
+    // A look at a pipe would use up its start.
+    if !path.is_file() {
+        return None;
+    }
+    let mut file = File::open(path).ok()?;
+    let (header, _) = header_in(&peek(&mut file).ok()?)?;
+    Some(header)
 }
 
 /// What a file holds: a batch in its binary form, or something small enough for the loader.
@@ -39,23 +43,23 @@ pub enum Opened {
 impl Opened {
     /// Opens a file.
     pub fn open(path: &Path) -> Result<Self> {
-        match file::open(path)? {
-            (file, Some(_)) if header_of(path).is_some() => {
-                BatchFile::new(path, file).map(Self::Batch)
-            }
-            (file, Some(size)) => {
-                file::read_from(path, file, Some(size), limits::INPUT_BYTES).map(Self::Other)
-            }
-            (pipe, None) => Self::from_reader(path, pipe),
+        let (file, size) = file::open(path)?;
+        if size.is_none() {
+            return Self::from_reader(path, file);
+        }
+        if header_of(path).is_some() {
+            BatchFile::new(path, file).map(Self::Batch)
+        } else {
+            file::read_from(path, file, size, limits::INPUT_BYTES).map(Self::Other)
         }
     }
 
     /// Reads a stream, which errors will call `name`. A batch is copied to a temporary file.
     pub fn from_reader(name: &Path, mut reader: impl Read) -> Result<Self> {
         let start = peek(&mut reader).map_err(unreadable(name))?;
-        let mut whole = start.as_slice().chain(reader);
+        let whole = start.as_slice().chain(reader);
         if header_in(&start).is_some() {
-            BatchFile::spool(name, |file| io::copy(&mut whole, file).map(drop)).map(Self::Batch)
+            BatchFile::spool(name, whole).map(Self::Batch)
         } else {
             file::read_from(name, whole, None, limits::INPUT_BYTES).map(Self::Other)
         }
@@ -87,19 +91,19 @@ impl Incoming {
             Opened::Batch(batch) => return Ok(Self::Batch(batch)),
             Opened::Other(bytes) => Message::load_all(&bytes).map_err(in_file(path))?,
         };
+        // A batch in text form is turned into the binary one.
         if messages[0].message_type() == MessageType::BatchHeader {
-            let copy = |file: &mut File| {
-                messages.iter().try_for_each(|message| file.write_all(message.as_der()))
-            };
-            BatchFile::spool(path, copy).map(Self::Batch)
+            let parts: Vec<&[u8]> = messages.iter().map(Message::as_der).collect();
+            BatchFile::spool(path, parts.concat().as_slice()).map(Self::Batch)
         } else if messages.len() == 1 {
             Ok(Self::Message(messages.remove(0)))
         } else {
             let cause = "these messages have no batch header before them; get a fresh copy";
-            Err(unexpected(path, cause.into()))
+            Err(unusable(path, cause))
         }
     }
 
+    /// The batch, which must be one of `content`.
     pub(super) fn into_batch(self, content: BatchContent) -> Result<BatchFile> {
         match self {
             Self::Batch(batch) if batch.header().content == content => Ok(batch),
@@ -107,7 +111,7 @@ impl Incoming {
                 let found = batch.header().content;
                 let cause =
                     format!("this is a batch of {found}; a batch of {content} was expected");
-                Err(unexpected(&batch.path, cause))
+                Err(unusable(&batch.path, cause))
             }
             Self::Message(message) => Err(crate::Error::Unreadable(format!(
                 "this is a message of type {}; a batch of {content} was expected",
@@ -131,16 +135,19 @@ impl BatchFile {
         Ok(Self { path: path.into(), reader: Mutex::new(reader) })
     }
 
-    fn spool(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<Self> {
-        let spooled = tempfile::tempfile().and_then(|mut file| fill(&mut file).map(|()| file));
-        Self::new(path, spooled.map_err(unwritable(&std::env::temp_dir()))?)
+    /// Copies a stream to a temporary file, where it can be read in any order.
+    fn spool(name: &Path, mut stream: impl Read) -> Result<Self> {
+        let folder = std::env::temp_dir();
+        let mut file = tempfile::tempfile().map_err(unwritable(&folder))?;
+        io::copy(&mut stream, &mut file).map_err(unwritable(&folder))?;
+        Self::new(name, file)
     }
 
     fn reader(&self) -> MutexGuard<'_, BatchReader<File>> {
         self.reader.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Its header.
+    /// The batch's header.
     pub fn header(&self) -> BatchHeader {
         self.reader().header()
     }
@@ -154,6 +161,7 @@ impl BatchFile {
         &self.path
     }
 
+    /// The bytes in its largest message.
     pub(super) fn largest(&self) -> usize {
         self.reader().largest() as usize
     }
@@ -163,7 +171,7 @@ impl BatchFile {
         std::iter::from_fn(|| self.reader().next_span().map_err(unreadable(&self.path)).transpose())
     }
 
-    /// The outer error is the file's, and the inner one this message's alone.
+    /// Reads the message at `span`. The outer error is the file's, and the inner one this message's alone.
     pub(super) fn message(&self, span: &Range<u64>) -> Result<crate::Result<Message>> {
         self.reader().message(span).map_err(unreadable(&self.path))
     }
@@ -217,6 +225,7 @@ impl Output {
     }
 }
 
+/// A batch on its way into an [`Output`].
 pub(super) struct BatchWriter {
     file: NewFile,
     replace: bool,

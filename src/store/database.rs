@@ -1,5 +1,7 @@
 //! Opening an authority's SQLite database, and its settings.
 
+use std::fs::File;
+use std::io;
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::Duration;
@@ -15,25 +17,32 @@ use super::{Error, Result};
 
 /// Kept in `PRAGMA user_version`. A change to any schema raises it, and adds a migration to `open`.
 const SCHEMA_VERSION: i64 = 3;
+/// Enough that none of the statements in a batch is prepared twice.
+const STATEMENTS_KEPT: usize = 64;
 
-/// `schemas` are SQL scripts. Whatever an unfinished set-up left is dropped.
+/// Makes a party's database from SQL scripts. Whatever an unfinished set-up left is dropped.
 pub(super) fn create(directory: &Directory, schemas: &[&str]) -> Result<Connection> {
     let file = directory.party.own_file();
     for suffix in ["-wal", "-shm", "-journal"] {
         let _ = std::fs::remove_file(directory.path(format!("{file}{suffix}")));
     }
     // SQLite gives its other files the mode of this one.
-    file::write(&directory.path(file), b"", Access::Secret, true)?;
+    file::replace(&directory.path(file), b"", Access::Secret)?;
     let database = connect(&directory.path(file))?;
     database.pragma_update(None, "journal_mode", "WAL")?;
+    let tables = schemas.concat();
     database.execute_batch(&format!(
-        "BEGIN; CREATE TABLE settings (name TEXT PRIMARY KEY, value ANY) STRICT; {} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;",
-        schemas.concat()
+        "BEGIN;
+         CREATE TABLE settings (name TEXT PRIMARY KEY, value ANY) STRICT;
+         {tables}
+         PRAGMA user_version = {SCHEMA_VERSION};
+         COMMIT;"
     ))?;
     Ok(database)
 }
 
-/// `upgrade` brings the tables of an older database up to date from its version, all or nothing.
+/// Opens a party's database. If it is older, `upgrade` gets its version and brings its tables up to
+/// date, all or nothing.
 pub(super) fn open(
     directory: &Directory,
     upgrade: impl FnOnce(&Connection, i64) -> Result<()>,
@@ -44,6 +53,7 @@ pub(super) fn open(
     match version_of(&database)? {
         SCHEMA_VERSION => Ok(database),
         1..SCHEMA_VERSION => {
+            // A migration makes tables anew, which the keys that point to them would forbid.
             database.pragma_update(None, "foreign_keys", false)?;
             let transaction = database.transaction()?;
             // Another process may have been first.
@@ -70,18 +80,22 @@ fn version_of(database: &Connection) -> Result<i64> {
     Ok(database.pragma_query_value(None, "user_version", |row| row.get(0))?)
 }
 
-/// A run that was killed can leave commits in the log that have not reached the disk.
+/// Syncs SQLite's log, where a killed run can leave commits that have not reached the disk.
 fn sync_log(directory: &Directory) -> Result<()> {
     let log = directory.path(format!("{}-wal", directory.party.own_file()));
-    if log.exists() {
-        match std::fs::File::options().write(true).open(&log) {
-            // Another process has just closed the database, and that syncs it.
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(()),
-            opened => opened.and_then(|log| log.sync_all()).map_err(file::unwritable(&log))?,
-        }
-        file::sync_directory(&directory.path("."))?;
+    if !log.exists() {
+        return Ok(());
     }
-    Ok(())
+    match sync_file(&log) {
+        Ok(()) => file::sync_directory(&directory.path(".")),
+        // Another process has just closed the database, and that syncs it.
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        Err(error) => Err(file::unwritable(&log)(error)),
+    }
+}
+
+fn sync_file(path: &Path) -> io::Result<()> {
+    File::options().write(true).open(path)?.sync_all()
 }
 
 /// Writes the records, as they stand at one moment, to a new file.
@@ -92,8 +106,7 @@ pub(super) fn copy(database: &Connection, path: &Path) -> Result<()> {
     let name = absolute.as_os_str().as_encoded_bytes();
     database.execute("VACUUM INTO CAST(? AS TEXT)", [name])?;
     connect(path)?.pragma_update(None, "journal_mode", "WAL")?;
-    let copy = std::fs::File::options().write(true).open(path);
-    copy.and_then(|copy| copy.sync_all()).map_err(file::unwritable(path))
+    sync_file(path).map_err(file::unwritable(path))
 }
 
 /// A second connection to a database that is open, which keeps no writer waiting.
@@ -118,7 +131,7 @@ fn connect(path: &Path) -> Result<Connection> {
         "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON;
          PRAGMA foreign_keys = ON; PRAGMA cache_size = -1024; PRAGMA temp_store = MEMORY;",
     )?;
-    database.set_prepared_statement_cache_capacity(64);
+    database.set_prepared_statement_cache_capacity(STATEMENTS_KEPT);
     Ok(database)
 }
 
@@ -176,12 +189,11 @@ pub(super) fn dry_run<P, T, E: From<Error>>(
     result
 }
 
+/// The value of a setting, if it is there and not NULL.
 pub(super) fn setting<T: FromSql>(database: &Connection, name: &str) -> Result<Option<T>> {
-    Ok(database
-        .prepare_cached("SELECT value FROM settings WHERE name = ?")?
-        .query_row([name], |row| row.get(0))
-        .optional()?
-        .flatten())
+    let mut query = database.prepare_cached("SELECT value FROM settings WHERE name = ?")?;
+    let row: Option<Option<T>> = query.query_row([name], |row| row.get(0)).optional()?;
+    Ok(row.flatten())
 }
 
 /// Stores a setting, or with `None` removes it.
@@ -193,6 +205,7 @@ pub(super) fn set(database: &Connection, name: &str, value: Option<impl ToSql>) 
     Ok(())
 }
 
+/// The one number that `query` gives.
 pub(super) fn count(database: &Connection, query: &str) -> Result<u64> {
     Ok(database.query_row(query, [], |row| row.get::<_, i64>(0))?.unsigned_abs())
 }

@@ -55,6 +55,7 @@ impl Party {
     }
 }
 
+/// A party's directory, which is locked for as long as this lives.
 pub(super) struct Directory {
     path: PathBuf,
     pub(super) party: Party,
@@ -141,6 +142,17 @@ fn wait_for(lock: &File, sharing: Sharing, directory: &Path, host: &dyn Host) ->
     })
 }
 
+/// Fails unless a directory is empty, or holds only what an unfinished set-up left.
+fn check_free(path: &Path) -> Result<()> {
+    let mut entries = fs::read_dir(path).map_err(unreadable(path))?.flatten();
+    let is_empty = entries.all(|entry| entry.file_name() == LOCK);
+    let is_unfinished = path.join(UNFINISHED).exists() && path.join(LOCK).exists();
+    if is_empty || is_unfinished {
+        return Ok(());
+    }
+    Err(Error::directory(path, "is not empty; set-up needs a new or empty directory"))
+}
+
 impl Directory {
     fn lock(path: &Path, party: Party, sharing: Sharing, host: &Arc<dyn Host>) -> Result<Self> {
         let lock = lock_file(path, party)?;
@@ -168,23 +180,10 @@ impl Directory {
         let keys = KeyWriter::new(host.new_password()?)?;
         file::create_directory(path, Access::Secret)?;
         let marker = path.join(UNFINISHED);
-        let check_free = || {
-            let in_use = fs::read_dir(path)
-                .map_err(unreadable(path))?
-                .flatten()
-                .any(|entry| entry.file_name() != LOCK);
-            if in_use && !(marker.exists() && path.join(LOCK).exists()) {
-                return Err(Error::directory(
-                    path,
-                    "is not empty; set-up needs a new or empty directory",
-                ));
-            }
-            Ok(())
-        };
         // Before the lock, to leave no trace in a stranger's directory, and after it, to win a race.
-        check_free()?;
+        check_free(path)?;
         let directory = Self::lock(path, party, Sharing::Alone, host)?;
-        check_free()?;
+        check_free(path)?;
         File::create(&marker).map_err(unwritable(&marker))?;
         file::sync_directory(path)?;
         fill(&directory, &keys)?;
@@ -192,6 +191,7 @@ impl Directory {
         file::sync_directory(path)
     }
 
+    /// Opens a directory that is set up for `party`, beside any others that have it open.
     pub(super) fn open(path: &Path, party: Party, host: &Arc<dyn Host>) -> Result<Self> {
         let command = party.command();
         if !path.join(party.own_file()).exists() {
@@ -213,7 +213,7 @@ impl Directory {
         self.path.join(file)
     }
 
-    /// What it holds, without the lock, the outbox and what SQLite keeps beside an open database.
+    /// The files that a backup needs: all but the locks, the outbox and SQLite's logs.
     pub(super) fn lasting_files(&self) -> Result<Vec<PathBuf>> {
         let beside_database = format!("{}-", self.party.own_file());
         let mut files = file::list(&self.path)?;
@@ -239,9 +239,10 @@ impl Directory {
     }
 
     pub(super) fn write_public(&self, file: &str, pem: &str) -> Result<()> {
-        file::write(&self.path(file), pem.as_bytes(), Access::Public, true)
+        file::replace(&self.path(file), pem.as_bytes(), Access::Public)
     }
 
+    /// The private key in a file, for which the host may be asked for a password.
     pub(super) fn key(&self, file: &str) -> Result<PrivateKey> {
         self.keyring.key(&self.path(file))
     }

@@ -174,6 +174,7 @@ fn name(path: &Path) -> String {
 
 /// Names `path` in a failure to read it.
 pub fn unreadable(path: &Path) -> impl Fn(io::Error) -> Error {
+    // A reader may have wrapped one of our own errors, about the content.
     move |source| match source.downcast() {
         Ok(source) => Error::InFile { path: path.into(), source },
         Err(source) => Error::Read { path: path.into(), source },
@@ -188,4 +189,9 @@ pub fn unwritable(path: &Path) -> impl Fn(io::Error) -> Error {
 /// Names `path` in an error about its content.
 pub fn in_file(path: &Path) -> impl Fn(crate::Error) -> Error {
     move |source| Error::InFile { path: path.into(), source }
+}
+
+/// An error that says why the file at `path` cannot be used, and what to do.
+pub(super) fn unusable(path: &Path, cause: impl Into<String>) -> Error {
+    in_file(path)(crate::Error::Unreadable(cause.into()))
 }

@@ -2,16 +2,20 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
+#[cfg(unix)]
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use super::error::unusable;
 pub use super::error::{in_file, unreadable, unwritable};
 use super::{Error, Result};
 use crate::algebra::Secret;
 use crate::limits;
 use crate::load::Load;
 
+/// How the name of a file starts while it is being written.
 const PARTIAL_PREFIX: &str = ".anoncert-partial-";
 
 /// A file's bytes, wiped when dropped: any file may hold a key.
@@ -26,7 +30,7 @@ impl std::ops::Deref for Contents {
     }
 }
 
-/// The file, and its size if it is a regular one.
+/// Opens a file for reading. Gives its size too, if it is a regular file and not a pipe or a device.
 pub fn open(path: &Path) -> Result<(File, Option<u64>)> {
     let file = File::open(path).map_err(unreadable(path))?;
     let size = file.metadata().ok().filter(fs::Metadata::is_file).map(|metadata| metadata.len());
@@ -40,21 +44,29 @@ pub fn read_from(
     size: Option<u64>,
     limit: usize,
 ) -> Result<Contents> {
-    if size.is_none_or(|size| size <= limit as u64) {
-        // Room for all of it at once: growing would leave copies unwiped. Untouched pages cost nothing.
-        let room = size.map_or(limit.min(limits::INPUT_BYTES), |size| size as usize) + 1;
-        let mut bytes = Vec::new();
-        bytes.try_reserve_exact(room).map_err(|error| unreadable(path)(error.into()))?;
-        let outcome = reader.take(limit as u64 + 1).read_to_end(&mut bytes);
-        let contents = Contents(bytes.into());
-        if outcome.map_err(unreadable(path))? <= limit {
-            return Ok(contents);
-        }
+    let too_large = || {
+        let cause = format!(
+            "over the limit of {} MiB for this input; split it, or check that it is the right file",
+            limit >> 20
+        );
+        unusable(path, cause)
+    };
+    let expected = match size {
+        Some(size) if size > limit as u64 => return Err(too_large()),
+        Some(size) => size as usize,
+        None => limit.min(limits::INPUT_BYTES),
+    };
+    // Room for all of it at once: growing would leave copies unwiped. Untouched pages cost nothing.
+    // The byte more shows a stream that goes past the limit.
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(expected + 1).map_err(|error| unreadable(path)(error.into()))?;
+    let outcome = reader.take(limit as u64 + 1).read_to_end(&mut bytes);
+    // Wrapped first, so that it is wiped on failure too.
+    let contents = Contents(bytes.into());
+    if outcome.map_err(unreadable(path))? > limit {
+        return Err(too_large());
     }
-    Err(in_file(path)(crate::Error::Unreadable(format!(
-        "over the limit of {} MiB for this input; split it, or check that it is the right file",
-        limit >> 20
-    ))))
+    Ok(contents)
 }
 
 /// Reads a whole file, of at most [`limits::INPUT_BYTES`].
@@ -90,22 +102,28 @@ pub enum Access {
     Secret,
 }
 
+/// The directory that `path` is in, which is `.` for a bare name.
 pub(super) fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Makes a directory and those above it, durably, unless it is there.
 pub fn create_directory(path: &Path, access: Access) -> Result<()> {
+    make_directory(path, access)?;
+    sync_directory(parent(path))
+}
+
+#[cfg_attr(not(unix), allow(unused_variables))]
+fn make_directory(path: &Path, access: Access) -> Result<()> {
+    // Those above it get the usual mode, whatever `access` is.
+    fs::create_dir_all(parent(path)).map_err(unwritable(path))?;
     let mut builder = fs::DirBuilder::new();
     #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(
-        &mut builder,
-        if access == Access::Secret { 0o700 } else { 0o777 },
-    );
-    let _ = access;
-    (fs::create_dir_all(parent(path)).and_then(|()| builder.recursive(true).create(path)))
-        .map_err(unwritable(path))?;
-    sync_directory(parent(path))
+    builder.mode(match access {
+        Access::Public => 0o777,
+        Access::Secret => 0o700,
+    });
+    builder.recursive(true).create(path).map_err(unwritable(path))
 }
 
 /// Makes the names in a directory durable.
@@ -118,7 +136,8 @@ pub fn sync_directory(path: &Path) -> Result<()> {
 
 /// Removes what a killed run left in `directory`. A running one holds a lock on its file.
 pub fn sweep(directory: &Path) {
-    for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
+    let Ok(entries) = fs::read_dir(directory) else { return };
+    for entry in entries.flatten() {
         let is_partial = entry.file_name().to_string_lossy().starts_with(PARTIAL_PREFIX)
             && entry.file_type().is_ok_and(|kind| kind.is_file());
         if is_partial && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok()) {
@@ -135,66 +154,67 @@ pub(super) struct NewFile {
 }
 
 impl NewFile {
-    /// As `one_of_many`, after clearing the directory of leftovers.
-    pub fn create(path: &Path, access: Access) -> Result<Self> {
+    /// Starts a file that is to be named `path`, and clears its directory of what killed runs left.
+    pub(super) fn create(path: &Path, access: Access) -> Result<Self> {
         // Through a link, it is the target that gets replaced.
         let path = if path.is_symlink() {
             fs::canonicalize(path).map_err(unwritable(path))?
         } else {
             path.into()
         };
-        if path == Path::new("-") || path.exists() && !path.is_file() {
-            return Err(in_file(&path)(crate::Error::Unreadable(
-                "this output must be a regular file; give another path".into(),
-            )));
+        let is_special = path.exists() && !path.is_file();
+        if is_special || path == Path::new("-") {
+            return Err(unusable(&path, "this output must be a regular file; give another path"));
         }
         sweep(parent(&path));
         Self::one_of_many(&path, access)
     }
 
+    /// Starts a file that is to be named `path`, in a directory that the caller has swept.
+    #[cfg_attr(not(unix), allow(unused_variables))]
     pub(super) fn one_of_many(path: &Path, access: Access) -> Result<Self> {
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(
-            if access == Access::Secret { 0o600 } else { 0o666 },
-        ));
-        let _ = access;
-        let partial = builder
-            .prefix(PARTIAL_PREFIX)
-            .tempfile_in(parent(path))
-            .map_err(|error| io::Error::from(error.kind()));
-        let partial = partial.map_err(unwritable(path))?;
+        builder.permissions(fs::Permissions::from_mode(match access {
+            Access::Public => 0o666,
+            Access::Secret => 0o600,
+        }));
+        let partial = builder.prefix(PARTIAL_PREFIX).tempfile_in(parent(path));
+        // Only the kind is kept, since the whole error would name the temporary file.
+        let partial = partial.map_err(|error| unwritable(path)(error.kind().into()))?;
         // Where locks do not work, `sweep` cannot take one either.
         let _ = partial.as_file().try_lock();
         Ok(Self { partial, path: path.into() })
     }
 
-    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+    pub(super) fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.partial.as_file_mut().write_all(bytes).map_err(unwritable(&self.path))
     }
 
-    pub fn commit(self, replace: bool) -> Result<()> {
-        let directory = parent(&self.path).to_owned();
-        self.commit_one_of_many(replace).and_then(|()| sync_directory(&directory))
+    /// Waits until the contents are on the disk.
+    pub(super) fn sync(&self) -> Result<()> {
+        self.partial.as_file().sync_all().map_err(unwritable(&self.path))
     }
 
-    fn commit_one_of_many(self, replace: bool) -> Result<()> {
-        self.partial.as_file().sync_all().map_err(unwritable(&self.path))?;
-        self.rename(replace)
+    /// Gives it its name, durably. A file with that name is an error, unless it may be replaced.
+    pub(super) fn commit(self, replace: bool) -> Result<()> {
+        self.sync()?;
+        let path = self.rename(replace)?;
+        sync_directory(parent(&path))
     }
 
     /// Leaves it under its temporary name, which only a lock on the directory then keeps from `sweep`.
-    pub(super) fn close(self, sync: bool) -> Result<tempfile::TempPath> {
-        if sync {
-            self.partial.as_file().sync_all().map_err(unwritable(&self.path))?;
-        }
-        Ok(self.partial.into_temp_path())
+    pub(super) fn close(self) -> tempfile::TempPath {
+        self.partial.into_temp_path()
     }
 
-    fn rename(self, replace: bool) -> Result<()> {
+    /// Gives it its name, and returns that.
+    fn rename(self, replace: bool) -> Result<PathBuf> {
         let Self { partial, path } = self;
-        match if replace { partial.persist(&path) } else { partial.persist_noclobber(&path) } {
-            Ok(_) => Ok(()),
+        let renamed =
+            if replace { partial.persist(&path) } else { partial.persist_noclobber(&path) };
+        match renamed {
+            Ok(_) => Ok(path),
             Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => {
                 Err(Error::Exists(path))
             }
@@ -206,12 +226,20 @@ impl NewFile {
 /// Writes a file durably. One that exists is an error, unless it may be replaced.
 pub fn write(path: &Path, bytes: &[u8], access: Access, replace: bool) -> Result<()> {
     let mut file = NewFile::create(path, access)?;
-    file.write(bytes).and_then(|()| file.commit(replace))
+    file.write(bytes)?;
+    file.commit(replace)
 }
 
 /// Writes one of many new files without waiting for the disk, for those that nobody would miss
 /// after a power cut. The caller sweeps the directory before.
 pub fn write_disposable(path: &Path, bytes: &[u8], access: Access) -> Result<()> {
     let mut file = NewFile::one_of_many(path, access)?;
-    file.write(bytes).and_then(|()| file.rename(false))
+    file.write(bytes)?;
+    file.rename(false)?;
+    Ok(())
+}
+
+/// Writes a file of a party's own, durably, in place of any that has its name.
+pub(super) fn replace(path: &Path, bytes: &[u8], access: Access) -> Result<()> {
+    write(path, bytes, access, true)
 }

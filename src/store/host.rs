@@ -84,6 +84,9 @@ pub enum Event<'a> {
     },
 }
 
+/// Tells the host of each warning.
 pub(super) fn warn(host: &dyn Host, warnings: impl IntoIterator<Item = Warning>) {
-    warnings.into_iter().for_each(|warning| host.notify(Event::Warning(warning)));
+    for warning in warnings {
+        host.notify(Event::Warning(warning));
+    }
 }

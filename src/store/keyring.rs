@@ -15,7 +15,14 @@ use crate::{EncryptedPrivateKey, PrivateKey};
 /// Reads each key once, since a password is slow to stretch and tedious to type.
 pub(super) struct Keyring {
     host: Arc<dyn Host>,
-    opened: Mutex<HashMap<PathBuf, (PrivateKey, Option<Password>)>>,
+    opened: Mutex<HashMap<PathBuf, OpenKey>>,
+}
+
+#[derive(Clone)]
+struct OpenKey {
+    key: PrivateKey,
+    /// The password that opened it, if it was encrypted.
+    password: Option<Password>,
 }
 
 impl Keyring {
@@ -24,15 +31,15 @@ impl Keyring {
     }
 
     pub(super) fn key(&self, path: &Path) -> Result<PrivateKey> {
-        self.open(path).map(|(key, _)| key)
+        Ok(self.open(path)?.key)
     }
 
-    /// Writes other keys as the one at `path` is kept.
+    /// A writer for other keys, which uses the password of the one at `path`, if that has any.
     pub(super) fn writer_like(&self, path: &Path) -> Result<KeyWriter> {
-        KeyWriter::new(self.open(path)?.1)
+        KeyWriter::new(self.open(path)?.password)
     }
 
-    fn open(&self, path: &Path) -> Result<(PrivateKey, Option<Password>)> {
+    fn open(&self, path: &Path) -> Result<OpenKey> {
         let mut opened = self.opened.lock().unwrap_or_else(PoisonError::into_inner);
         if !opened.contains_key(path) {
             opened.insert(path.into(), self.read(path)?);
@@ -40,36 +47,40 @@ impl Keyring {
         Ok(opened[path].clone())
     }
 
-    fn read(&self, path: &Path) -> Result<(PrivateKey, Option<Password>)> {
+    fn read(&self, path: &Path) -> Result<OpenKey> {
         let bytes = file::read(path)?;
         let encrypted = match PrivateKey::load(&bytes) {
             Err(crate::Error::WrongKind { found: Kind::EncryptedPrivateKey, .. }) => {
                 EncryptedPrivateKey::load(&bytes).map_err(in_file(path))?
             }
-            plain => return Ok((plain.map_err(in_file(path))?, None)),
+            plain => return Ok(OpenKey { key: plain.map_err(in_file(path))?, password: None }),
         };
         let mut failures = 0;
         while let Some(password) = self.host.password(path, failures)? {
             match encrypted.decrypt(&password) {
                 Err(crate::Error::WrongPassword) => failures += 1,
-                key => return Ok((key.map_err(in_file(path))?, Some(password))),
+                outcome => {
+                    let key = outcome.map_err(in_file(path))?;
+                    return Ok(OpenKey { key, password: Some(password) });
+                }
             }
         }
-        Err(if failures == 0 {
-            Error::NoPassword(path.into())
-        } else {
-            in_file(path)(crate::Error::WrongPassword)
-        })
+        if failures == 0 {
+            return Err(Error::NoPassword(path.into()));
+        }
+        Err(in_file(path)(crate::Error::WrongPassword))
     }
 }
 
+/// Writes private keys, under a password or in the clear.
 pub(super) struct KeyWriter(Option<KeyEncryptor>);
 
 impl KeyWriter {
     pub(super) fn new(password: Option<Password>) -> Result<Self> {
-        Ok(Self(
-            password.map(|password| KeyEncryptor::new(&password, &mut rand::rng())).transpose()?,
-        ))
+        match password {
+            Some(password) => Ok(Self(Some(KeyEncryptor::new(&password, &mut rand::rng())?))),
+            None => Ok(Self(None)),
+        }
     }
 
     pub(super) fn pem(&self, key: &PrivateKey) -> Result<Zeroizing<String>> {
@@ -79,8 +90,8 @@ impl KeyWriter {
         })
     }
 
-    /// For set-up only, where an older key was never used.
+    /// Writes a key in place of any at `path`. That is for set-up only, where an older one was never used.
     pub(super) fn write(&self, path: &Path, key: &PrivateKey) -> Result<()> {
-        file::write(path, self.pem(key)?.as_bytes(), Access::Secret, true)
+        file::replace(path, self.pem(key)?.as_bytes(), Access::Secret)
     }
 }

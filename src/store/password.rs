@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::directory::{Directory, Job, Party};
+use super::directory::{Directory, Job, Party, Turn};
+use super::error::unusable;
 use super::file::{self, Access, in_file};
 use super::{Error, Host, Result};
 use crate::keys::encrypted::{KeyDecryptor, KeyEncryptor};
@@ -21,17 +22,17 @@ pub fn change_password(
     host: Arc<dyn Host>,
 ) -> Result<u64> {
     let path = path.as_ref();
-    let encryptor = new.map(|new| KeyEncryptor::new(new, &mut rand::rng())).transpose()?;
-    // The new password too, for the keys that a killed run has done.
-    let decryptors = new.map(KeyDecryptor::new).into_iter().collect();
-    let mut change = Change { host: &*host, encryptor, decryptors, asked: 0 };
+    let mut change = Change { host: &*host, encryptor: None, decryptors: Vec::new(), asked: 0 };
+    if let Some(new) = new {
+        change.encryptor = Some(KeyEncryptor::new(new, &mut rand::rng())?);
+        // It opens the keys that a killed run has done.
+        change.decryptors.push(KeyDecryptor::new(new));
+    }
     if !path.is_dir() {
         change.file(path)?;
         return Ok(1);
     }
-    let party = Party::ALL.into_iter().find(|party| path.join(party.own_file()).exists());
-    let directory = party.map(|party| Directory::open(path, party, &host)).transpose()?;
-    let _turn = directory.as_ref().map(|open| open.turn(Job::Changing)).transpose()?;
+    let _locks = lock_if_a_party(path, &host)?;
     let files = key_files(path)?;
     if files.is_empty() {
         return Err(Error::directory(path, "holds no private key; check the path"));
@@ -40,6 +41,17 @@ pub fn change_password(
         change.file(file)?;
     }
     Ok(files.len() as u64)
+}
+
+/// Keeps other changes out of a directory, if it is a party's and not just a folder of keys.
+fn lock_if_a_party(path: &Path, host: &Arc<dyn Host>) -> Result<Option<(Turn, Directory)>> {
+    for party in Party::ALL {
+        if path.join(party.own_file()).exists() {
+            let directory = Directory::open(path, party, host)?;
+            return Ok(Some((directory.turn(Job::Changing)?, directory)));
+        }
+    }
+    Ok(None)
 }
 
 /// The files that hold a private key, in a directory and in its `keys`.
@@ -67,8 +79,10 @@ fn is_key(kind: Kind) -> bool {
     matches!(kind, Kind::PrivateKey | Kind::EncryptedPrivateKey)
 }
 
+/// One change of password, over one file or many.
 struct Change<'a> {
     host: &'a dyn Host,
+    /// For the new password, if there is one.
     encryptor: Option<KeyEncryptor>,
     /// One for each password so far, the one that worked last in front.
     decryptors: Vec<KeyDecryptor>,
@@ -77,6 +91,7 @@ struct Change<'a> {
 }
 
 impl Change<'_> {
+    /// Writes one key anew, as DER if it was DER and otherwise as PEM.
     fn file(&mut self, path: &Path) -> Result<()> {
         let old = file::read(path)?;
         let blocks = load::blocks(&old).map_err(in_file(path))?;
@@ -89,12 +104,12 @@ impl Change<'_> {
             }
             _ => {
                 let cause = "this is not just a key, and the rest would be lost; put the key in a file of its own";
-                return Err(in_file(path)(crate::Error::Unreadable(cause.into())));
+                return Err(unusable(path, cause));
             }
         };
         let is_der = blocks[0].der().is_ok_and(|der| *der == *old);
         let rng = &mut rand::rng();
-        let write = |bytes: &[u8]| file::write(path, bytes, Access::Secret, true);
+        let write = |bytes: &[u8]| file::replace(path, bytes, Access::Secret);
         match (&self.encryptor, is_der) {
             (Some(encryptor), true) => write(&encryptor.der(&key, rng)?),
             (Some(encryptor), false) => write(encryptor.pem(&key, rng)?.as_bytes()),
@@ -103,6 +118,7 @@ impl Change<'_> {
         }
     }
 
+    /// Tries the passwords so far, and then asks the host for more.
     fn decrypt(&mut self, path: &Path, key: &EncryptedPrivateKey) -> Result<PrivateKey> {
         let mut next = 0;
         loop {

@@ -7,8 +7,13 @@ use rayon::prelude::*;
 
 use super::{Error, Event, Host};
 
-/// Two windows are in memory at a time, whatever the size of the batch.
+/// A window is the members that are worked on together. Two are in memory at a time, whatever the
+/// size of the batch, each with about this many bytes of results.
 const WINDOW_BYTES: usize = 4 << 20;
+/// Each window is one commit for the sink. More members than this would gain little.
+const WINDOW_MEMBERS: usize = 256;
+/// While one thread waits for the disk, others use its core.
+const WAITING_THREADS_PER_CORE: usize = 4;
 /// Each worker has buffers of its own, so their number bounds the memory too.
 const MOST_DEFAULT_THREADS: usize = 16;
 
@@ -24,7 +29,7 @@ pub enum Load {
     DurableWrites,
 }
 
-/// As many threads as the host wants, or else so many for each core.
+/// A pool of as many threads as the host wants, or else of so many for each core.
 pub(super) fn workers(host: &dyn Host, for_each_core: usize) -> Result<rayon::ThreadPool, Error> {
     let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
     let usual = (cores * for_each_core).min(MOST_DEFAULT_THREADS);
@@ -54,25 +59,31 @@ impl Pipeline {
         work: impl Fn(J) -> Result<T, E> + Sync,
         mut sink: impl FnMut(Vec<T>) -> Result<(), E> + Send,
     ) -> Result<(), E> {
-        let (bytes_each, threads_per_core) = match self.load {
-            Load::SmallResults => (0, 1),
-            Load::ResultsOf(bytes) => (bytes, 1),
-            Load::DurableWrites => (0, 4),
+        let threads_per_core = match self.load {
+            Load::SmallResults | Load::ResultsOf(_) => 1,
+            Load::DurableWrites => WAITING_THREADS_PER_CORE,
+        };
+        let fitting = match self.load {
+            Load::SmallResults | Load::DurableWrites => WINDOW_MEMBERS,
+            Load::ResultsOf(bytes) => (WINDOW_BYTES / bytes.max(1)).clamp(1, WINDOW_MEMBERS),
         };
         let pool = workers(host, threads_per_core)?;
-        let threads = pool.current_num_threads();
-        let window = (WINDOW_BYTES / bytes_each.max(1)).clamp(1, 256).next_multiple_of(threads);
+        // So that no thread idles at the end of a window.
+        let window = fitting.next_multiple_of(pool.current_num_threads());
         // Freeing one large block teaches glibc to keep key-sized ones, not fetch fresh pages for each.
         drop(std::hint::black_box(Vec::<u8>::with_capacity(4 * WINDOW_BYTES)));
 
         host.notify(Event::Started { activity: self.activity, steps: self.steps });
         let result = std::thread::scope(|scope| {
+            // With no room in it, so that the workers are at most one window ahead of the sink.
             let (sender, receiver) = mpsc::sync_channel::<Vec<T>>(0);
-            let drain = || {
-                receiver.into_iter().try_for_each(|results| {
+            let drain = || -> Result<(), E> {
+                for results in receiver {
                     let done = results.len() as u64;
-                    sink(results).map(|()| host.notify(Event::Advanced(done)))
-                })
+                    sink(results)?;
+                    host.notify(Event::Advanced(done));
+                }
+                Ok(())
             };
             let draining =
                 std::thread::Builder::new().spawn_scoped(scope, drain).map_err(Error::Workers)?;
@@ -89,8 +100,10 @@ impl Pipeline {
                 }
             };
             let produced = produce();
+            // This ends the sink's loop.
             drop(sender);
-            draining.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(produced)
+            draining.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            produced
         });
         host.notify(Event::Finished);
         result

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rusqlite::Connection;
 
-use super::database::{set, setting};
+use super::database::{count, set, setting, wait_for_writers};
 use super::{Error, Result};
 use crate::{Time, Warning};
 
@@ -22,7 +22,7 @@ pub struct PruneOptions {
     pub dry_run: bool,
 }
 
-/// Four weeks.
+/// Keeps four weeks, and deletes the rest.
 impl Default for PruneOptions {
     fn default() -> Self {
         Self { keep: 4 * 7 * 24 * 3600, dry_run: false }
@@ -46,6 +46,7 @@ pub struct PruneReport {
 }
 
 impl PruneOptions {
+    /// A report with nothing counted yet, which says from when on things are kept.
     pub(super) fn start(self, now: Time) -> Result<PruneReport> {
         let before = now.plus(-i64::from(self.keep))?;
         Ok(PruneReport { before, certificates: 0, requests: 0, revocations: 0, bytes: 0 })
@@ -58,18 +59,12 @@ impl PruneOptions {
         now: Time,
         delete: impl FnOnce(&Connection, &mut PruneReport) -> Result<()>,
     ) -> Result<PruneReport> {
-        let bytes = |database: &Connection, pages: &str| {
-            super::database::count(
-                database,
-                &format!("SELECT {pages} * page_size FROM pragma_{pages}, pragma_page_size"),
-            )
-        };
         let mut report = self.start(now)?;
-        let size = bytes(database, "page_count")?;
+        let size = bytes_in(database, "page_count")?;
         let transaction = database.transaction()?;
         delete(&transaction, &mut report)?;
         if self.dry_run {
-            return Ok(PruneReport { bytes: bytes(&transaction, "freelist_count")?, ..report });
+            return Ok(PruneReport { bytes: bytes_in(&transaction, "freelist_count")?, ..report });
         }
         // An operator who prunes by hand vouches for the clock.
         if setting::<i64>(&transaction, TRUSTED_CLOCK)?.is_some() {
@@ -77,32 +72,44 @@ impl PruneOptions {
             set(&transaction, CLOCK_JUMPED, None::<bool>)?;
         }
         transaction.commit()?;
-        // The copy is as large as what is left, so it does not belong in memory.
-        database.execute_batch("PRAGMA temp_store = FILE; VACUUM; PRAGMA temp_store = MEMORY")?;
-        // A reader that never ends must not keep this waiting for as long as a writer may.
-        database.busy_timeout(READERS_PATIENCE)?;
-        let checkpoint =
-            database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
-        super::database::wait_for_writers(database)?;
-        let is_blocked: bool = checkpoint?;
-        if is_blocked {
-            let cause = "is being read by another program, so what was pruned is still in the file; \
-                         close that program, and run the same command again";
-            return Err(Error::directory(Path::new(database.path().unwrap_or_default()), cause));
-        }
-        Ok(PruneReport { bytes: size.saturating_sub(bytes(database, "page_count")?), ..report })
+        rewrite(database)?;
+        Ok(PruneReport { bytes: size.saturating_sub(bytes_in(database, "page_count")?), ..report })
     }
 }
 
-/// The latest time that routine pruning has believed.
+/// The bytes in the pages that a pragma counts.
+fn bytes_in(database: &Connection, pragma: &str) -> Result<u64> {
+    count(database, &format!("SELECT {pragma} * page_size FROM pragma_{pragma}, pragma_page_size"))
+}
+
+/// Writes a database's file anew and empties its log, so that nothing deleted stays in either.
+fn rewrite(database: &mut Connection) -> Result<()> {
+    // The copy is as large as what is left, so it does not belong in memory.
+    database.execute_batch("PRAGMA temp_store = FILE; VACUUM; PRAGMA temp_store = MEMORY")?;
+    // A reader that never ends must not keep this waiting for as long as a writer may.
+    database.busy_timeout(READERS_PATIENCE)?;
+    let checkpoint = database.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+    wait_for_writers(database)?;
+    let is_blocked: bool = checkpoint?;
+    if is_blocked {
+        let cause = "is being read by another program, so what was pruned is still in the file; \
+                     close that program, and run the same command again";
+        return Err(Error::directory(Path::new(database.path().unwrap_or_default()), cause));
+    }
+    Ok(())
+}
+
+/// The setting with the latest time that routine pruning has believed.
 const TRUSTED_CLOCK: &str = "trusted_clock";
-/// Set while the clock is too far beyond that.
+/// The setting that is there while the clock is too far beyond the trusted one.
 const CLOCK_JUMPED: &str = "clock_jumped";
+/// The setting with the time of the last routine pruning.
 const LAST_ROUTINE: &str = "last_routine_prune";
 
 const HOUR: i64 = 3600;
 const DAY: i64 = 24 * HOUR;
-/// Well under what is kept, so that a smaller jump loses nothing that is still valid.
+/// A longer step of the clock counts as a jump. This is well under what is kept, so that a smaller
+/// one loses nothing that is still valid.
 const LONGEST_SILENCE: i64 = 15 * DAY;
 
 /// Has `delete` work, in transactions of its own, if that is due and the clock can be trusted.
@@ -119,12 +126,14 @@ pub(super) fn routinely(
     if has_jumped {
         return Ok(None);
     }
+    // Not on every call, since each write waits for the disk.
     if trusted.is_none_or(|trusted| (now.unix() - trusted).abs() >= HOUR) {
         set(database, TRUSTED_CLOCK, Some(now.unix()))?;
     }
     // The first call has no earlier time to check the clock against, so it only starts the count.
     let Some(last) = setting::<i64>(database, LAST_ROUTINE)? else {
-        return set(database, LAST_ROUTINE, Some(now.unix())).map(|()| None);
+        set(database, LAST_ROUTINE, Some(now.unix()))?;
+        return Ok(None);
     };
     if (now.unix() - last).abs() < DAY {
         return Ok(None);

@@ -12,10 +12,10 @@ use crate::store::keyring::KeyWriter;
 use crate::store::{Error, Host, Result};
 use crate::{Certificate, PrivateKey, Signer};
 
-/// Holds the token's URI, in place of the key.
+/// The file that holds a token's URI, in place of a key file.
 const SIGNING_URI: &str = "signing.uri";
 
-/// Says, in place of the key, that the host signs.
+/// The empty file which says, in place of a key file, that the host signs.
 const SIGNING_HOST: &str = "signing.host";
 
 /// The key that a new CA or RA signs with.
@@ -57,6 +57,7 @@ impl SigningKey {
         self.open_at(Some(&directory.join(SIGNING_URI)), certificates, host)
     }
 
+    /// Makes it ready to sign. `uri_file` is where its directory, if it has one, would keep a URI.
     #[cfg_attr(not(feature = "pkcs11"), allow(unused_variables))]
     fn open_at(
         &self,
@@ -72,24 +73,11 @@ impl SigningKey {
                 host.signer(directory)?.ok_or_else(|| Error::directory(directory, cause))
             }
             #[cfg(feature = "pkcs11")]
-            Self::Token(uri) => {
-                let shown = std::path::PathBuf::from(uri.to_string());
-                let place = uri_file.unwrap_or(&shown);
-                let pin = match (uri.pin(), uri.pin_file()) {
-                    (Some(pin), _) => Some(pin.to_vec().into()),
-                    (None, Some(path)) => Some(file::read(&path)?.trim_ascii_end().to_vec().into()),
-                    (None, None) => host.password(place, 0)?,
-                };
-                match TokenKey::open(uri, pin.as_deref().map(Vec::as_slice), certificates) {
-                    Err(crate::Error::WrongPassword) if pin.is_none() => {
-                        Err(Error::NoPassword(place.into()))
-                    }
-                    key => Ok(Arc::new(key.map_err(file::in_file(&shown))?)),
-                }
-            }
+            Self::Token(uri) => Ok(Arc::new(open_token(uri, uri_file, certificates, host)?)),
         }
     }
 
+    /// Writes the key, or where it is, into a directory that is being set up.
     pub(super) fn store(&self, directory: &Directory, keys: &KeyWriter) -> Result<()> {
         // An unfinished set-up may have left another kind.
         for name in [SIGNING_KEY, SIGNING_URI, SIGNING_HOST] {
@@ -102,11 +90,12 @@ impl SigningKey {
             Self::Token(uri) => {
                 let path = directory.path(SIGNING_URI);
                 let uri = uri.with_absolute_paths().map_err(file::unwritable(&path))?;
-                file::write(&path, format!("{uri}\n").as_bytes(), file::Access::Secret, true)
+                file::replace(&path, format!("{uri}\n").as_bytes(), file::Access::Secret)
             }
         }
     }
 
+    /// Reads what [`store`](Self::store) wrote.
     pub(super) fn load(directory: &Directory) -> Result<Self> {
         if directory.path(SIGNING_HOST).exists() {
             return Ok(Self::Host);
@@ -122,5 +111,28 @@ impl SigningKey {
             .map_err(file::in_file(&path));
         #[cfg(not(feature = "pkcs11"))]
         Err(Error::directory(&path, "names a key in a token; build with the feature pkcs11"))
+    }
+}
+
+/// Logs in to a token. The PIN comes from its URI, or else from the host.
+#[cfg(feature = "pkcs11")]
+fn open_token(
+    uri: &Uri,
+    uri_file: Option<&Path>,
+    certificates: &[Certificate],
+    host: &dyn Host,
+) -> Result<TokenKey> {
+    let shown = std::path::PathBuf::from(uri.to_string());
+    let place = uri_file.unwrap_or(&shown);
+    let pin = if let Some(pin) = uri.pin() {
+        Some(pin.to_vec().into())
+    } else if let Some(path) = uri.pin_file() {
+        Some(file::read(&path)?.trim_ascii_end().to_vec().into())
+    } else {
+        host.password(place, 0)?
+    };
+    match TokenKey::open(uri, pin.as_deref().map(Vec::as_slice), certificates) {
+        Err(crate::Error::WrongPassword) if pin.is_none() => Err(Error::NoPassword(place.into())),
+        outcome => outcome.map_err(file::in_file(&shown)),
     }
 }

@@ -11,12 +11,13 @@ pub(super) struct Spool {
     file: File,
     /// Where the file is, to name in errors.
     folder: PathBuf,
+    /// The bytes in the file.
     flushed: u64,
     unflushed: Vec<u8>,
 }
 
 impl Spool {
-    /// The temporary directory may be in memory, so the caller names a folder on a disk.
+    /// Makes one in `folder`. The temporary directory may be in memory, and so will not do.
     pub(super) fn new(folder: &Path) -> Result<Self> {
         let file = tempfile::tempfile_in(folder).map_err(unwritable(folder))?;
         Ok(Self { file, folder: folder.into(), flushed: 0, unflushed: Vec::new() })

@@ -6,31 +6,44 @@ use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
 use crate::store::Result;
-use crate::store::file::{self, Access, NewFile, in_file, unwritable};
+use crate::store::error::unusable;
+use crate::store::file::{self, Access, NewFile, unwritable};
 use crate::store::pipeline::Load;
 
-/// When the contents are synced.
+/// For more files than this, one sync of the file system takes less time than one for each.
+const FEW_FILES: u64 = 64;
+
+/// When the contents of staged files are synced.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Staging {
+    /// Each as it is closed.
     EachFile,
-    /// The whole file system, for each window. That also waits for other programs' data, so it
-    /// pays only for many files.
+    /// The whole file system, for each window of a [pipeline](super::pipeline). That also waits for
+    /// other programs' data, so it pays only for many files.
     Together,
 }
 
 /// A file under a temporary name. Dropping it removes it.
-pub(super) struct Staged(TempPath, PathBuf);
+pub(super) struct Staged {
+    temporary: TempPath,
+    /// The name that it is to get.
+    path: PathBuf,
+}
 
 impl Staging {
     pub(super) fn for_count(files: u64) -> Self {
-        if cfg!(target_os = "linux") && files > 64 { Self::Together } else { Self::EachFile }
+        if cfg!(target_os = "linux") && files > FEW_FILES { Self::Together } else { Self::EachFile }
     }
 
+    /// What writing such files is like for a pipeline.
     pub(super) fn load(self) -> Load {
-        if self == Self::Together { Load::SmallResults } else { Load::DurableWrites }
+        match self {
+            Self::EachFile => Load::DurableWrites,
+            Self::Together => Load::SmallResults,
+        }
     }
 
-    /// `None` if the file is there already, with these bytes.
+    /// Stages a file that is to be named `path`. Gives `None` if it is there already, with these bytes.
     pub(super) fn write(
         self,
         path: PathBuf,
@@ -38,13 +51,11 @@ impl Staging {
         access: Access,
     ) -> Result<Option<Staged>> {
         if path.exists() {
+            if *file::read(&path)? == *bytes {
+                return Ok(None);
+            }
             let cause = "this exists and holds something else; move it away, and run the same command again";
-            let is_same = *file::read(&path)? == *bytes;
-            return if is_same {
-                Ok(None)
-            } else {
-                Err(in_file(&path)(crate::Error::Unreadable(cause.into())))
-            };
+            return Err(unusable(&path, cause));
         }
         let mut file = NewFile::one_of_many(&path, access)?;
         file.write(bytes)?;
@@ -53,35 +64,38 @@ impl Staging {
 
     /// Ends the writing of a file that is to be named `path`.
     pub(super) fn close(self, file: NewFile, path: PathBuf) -> Result<Staged> {
-        Ok(Staged(file.close(self == Self::EachFile)?, path))
+        if self == Self::EachFile {
+            file.sync()?;
+        }
+        Ok(Staged { temporary: file.close(), path })
     }
 
-    /// Call this for each folder between writing files and naming them.
+    /// Makes the contents of the files in `folder` durable. Call it between writing and naming them.
     #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
     pub(super) fn sync(self, folder: &Path) -> Result<()> {
         #[cfg(target_os = "linux")]
         if self == Self::Together {
-            let synced =
-                std::fs::File::open(folder).and_then(|folder| Ok(rustix::fs::syncfs(folder)?));
-            synced.map_err(unwritable(folder))?;
+            let handle = std::fs::File::open(folder).map_err(unwritable(folder))?;
+            rustix::fs::syncfs(handle).map_err(|error| unwritable(folder)(error.into()))?;
         }
         Ok(())
     }
 }
 
 impl Staged {
-    /// Gives it its name, in place of any file that has it. Gives that name.
+    /// Gives the file its name, in place of any that has it. Returns that name.
     pub(super) fn replace(self) -> Result<PathBuf> {
-        self.0.persist(&self.1).map_err(|failure| unwritable(&self.1)(failure.error))?;
-        Ok(self.1)
+        let Self { temporary, path } = self;
+        temporary.persist(&path).map_err(|failure| unwritable(&path)(failure.error))?;
+        Ok(path)
     }
 
-    /// Says whether the name is new: a batch may hold one delivery twice.
+    /// Gives the file its name, and says whether that was free: a batch may hold one delivery twice.
     pub(super) fn name(self) -> Result<bool> {
-        match self.0.persist_noclobber(&self.1) {
+        match self.temporary.persist_noclobber(&self.path) {
             Ok(()) => Ok(true),
             Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => Ok(false),
-            Err(failure) => Err(unwritable(&self.1)(failure.error)),
+            Err(failure) => Err(unwritable(&self.path)(failure.error)),
         }
     }
 }
