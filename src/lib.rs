@@ -57,6 +57,11 @@
 #[doc = include_str!("../README.md")]
 struct Readme;
 
+/// The example in the manual's page on the library is a test.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryPage;
+
 mod algebra;
 #[cfg(feature = "client")]
 pub mod client;

@@ -1,6 +1,6 @@
 //! Each MUST that RFC 5280 §4 and §5 lay on issuers, as far as a path and its CRLs can show it.
 //!
-//! `docs/strict.md` lists the rules by section.
+//! `docs/verifying.md` lists the rules by section.
 
 mod certificate;
 mod crl;
