@@ -1,7 +1,7 @@
 //! Keccak-f\[1600\] (FIPS 202 §3.3) on eight states at once.
 
 use super::Backend;
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", not(portable_only)))]
 use super::lanes::WordLanes;
 use super::lanes::with_lanes;
 
@@ -27,7 +27,7 @@ fn one_by_one(States(words): &mut States) {
     });
 }
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", not(portable_only)))]
 mod vector {
     use super::{STATES, States, WordLanes};
 

@@ -27,7 +27,7 @@ pub(super) trait RowLanes: Copy {
 }
 
 /// Logic on the same word of several Keccak states. The same proof holds.
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", not(portable_only)))]
 pub(super) trait WordLanes: Copy {
     type Words: bytemuck::Pod;
 
@@ -76,7 +76,7 @@ impl RowLanes for Portable {
 macro_rules! with_lanes {
     ($backend:expr, |$lanes:ident| $work:expr, portable: $portable:expr) => {{
         let backend: super::Backend = $backend;
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(portable_only)))]
         if let Some($lanes) = super::x86_lanes::Avx512::of(backend) {
             return backend.vectorized(
                 #[inline(always)]

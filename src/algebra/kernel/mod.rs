@@ -4,9 +4,9 @@
 //! instructions that [`Backend`] has found the processor to have.
 #![allow(unsafe_code)]
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", not(portable_only)))]
 mod avx2;
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", not(portable_only)))]
 mod gfni;
 pub(crate) mod keccak;
 pub(crate) mod lanes;
@@ -16,7 +16,7 @@ mod portable;
 mod select;
 #[cfg(test)]
 mod tests;
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_arch = "x86_64", not(portable_only)))]
 mod x86_lanes;
 
 pub(crate) use montgomery::Montgomery;
@@ -65,16 +65,16 @@ pub(crate) struct Factors(FactorForm);
 /// Only `Factors::new` makes one, and only the form that its backend can run.
 enum FactorForm {
     Masks(Secret<[i8; 4]>),
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(portable_only)))]
     Tables(Secret<[u8; 16]>),
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(portable_only)))]
     Blocks(Secret<u64>, gfni::Width),
 }
 
 impl Factors {
     /// Prepares elements given one to a byte.
     pub(crate) fn new(backend: Backend, elements: &[u8]) -> Self {
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(portable_only)))]
         if let Some(width) = gfni::Width::of(backend) {
             return Self(FactorForm::Blocks(gfni::gf16_blocks(elements), width));
         } else if backend.kernel() == Kernel::Avx2 {
@@ -89,10 +89,10 @@ impl Factors {
     pub(crate) fn dot(&self, first: usize, entries: &[[u8; 32]]) -> [u8; 32] {
         match &self.0 {
             FactorForm::Masks(masks) => portable::gf16_dot(&masks[first..], entries),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", not(portable_only)))]
             // SAFETY: this form is made only for a backend with AVX2.
             FactorForm::Tables(tables) => unsafe { avx2::gf16_dot(&tables[first..], entries) },
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", not(portable_only)))]
             FactorForm::Blocks(blocks, width) => width.gf16_dot(&blocks[first..], entries),
         }
     }
@@ -107,7 +107,7 @@ pub(crate) struct Mixer {
 
 enum MixerForm {
     Gf2Rows(Matrix, Backend),
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(portable_only)))]
     Gf2Blocks(Secret<u64>, gfni::Width),
     /// In bands of eight rows, column by column.
     Gf16(Factors),
@@ -118,7 +118,7 @@ impl Mixer {
     pub(crate) fn gf2(backend: Backend, matrix: &Matrix) -> Self {
         let size = matrix.size().next_multiple_of(64);
         let matrix = matrix.padded(size);
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(portable_only)))]
         if let Some(width) = gfni::Width::of(backend) {
             let form = MixerForm::Gf2Blocks(gfni::gf2_blocks(&matrix), width);
             return Self { rows: size, columns: size, form };
@@ -158,16 +158,16 @@ impl Mixer {
                 #[inline(always)]
                 || portable::gf2_mix(matrix.rows(), input, output),
             ),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", not(portable_only)))]
             MixerForm::Gf2Blocks(blocks, width) => width.gf2_mix(blocks, input, output),
             MixerForm::Gf16(Factors(form)) => match form {
                 FactorForm::Masks(masks) => portable::gf16_mix(masks, columns, input, output),
-                #[cfg(target_arch = "x86_64")]
+                #[cfg(all(target_arch = "x86_64", not(portable_only)))]
                 // SAFETY: this form is made only for a backend with AVX2.
                 FactorForm::Tables(tables) => unsafe {
                     avx2::gf16_mix(tables, columns, input, output)
                 },
-                #[cfg(target_arch = "x86_64")]
+                #[cfg(all(target_arch = "x86_64", not(portable_only)))]
                 FactorForm::Blocks(blocks, width) => width.gf16_mix(blocks, columns, input, output),
             },
         }
@@ -183,7 +183,7 @@ pub(crate) fn map_entries<const L: usize>(
     entries: &mut [[u8; L]],
 ) {
     let matrix = matrix.padded(8 * L);
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(portable_only)))]
     if let Some(width) = gfni::Width::of(backend) {
         return width.map_entries(&gfni::gf2_blocks(&matrix), entries);
     }

@@ -34,7 +34,7 @@ impl Montgomery {
     }
 
     fn run(&self, backend: Backend, work: Work) -> Vector {
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(portable_only)))]
         if backend.kernel() != super::Kernel::Portable {
             // SAFETY: every kernel but the portable one requires AVX2 and PCLMULQDQ.
             return unsafe { self.run_with_pclmul(work) };
@@ -43,7 +43,7 @@ impl Montgomery {
         self.run_with(work, carryless)
     }
 
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(portable_only)))]
     #[target_feature(enable = "avx2,pclmulqdq")]
     fn run_with_pclmul(&self, work: Work) -> Vector {
         use std::arch::x86_64::{_mm_clmulepi64_si128, _mm_cvtsi64_si128};

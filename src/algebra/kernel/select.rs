@@ -67,7 +67,7 @@ impl Kernel {
         Ok(())
     }
 
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(portable_only)))]
     fn is_available(self) -> bool {
         use std::arch::is_x86_feature_detected as has;
         match self {
@@ -80,7 +80,7 @@ impl Kernel {
         }
     }
 
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(not(all(target_arch = "x86_64", not(portable_only))))]
     fn is_available(self) -> bool {
         self == Self::Portable
     }
@@ -120,7 +120,7 @@ impl Backend {
         Kernel::available().into_iter().map(Self).collect()
     }
 
-    #[cfg(target_arch = "x86_64")]
+    #[cfg(all(target_arch = "x86_64", not(portable_only)))]
     pub(super) fn kernel(self) -> Kernel {
         self.0
     }
@@ -128,7 +128,7 @@ impl Backend {
     /// Runs plain Rust, compiled for this kernel's registers. Mark `work` `#[inline(always)]`.
     #[inline(always)]
     pub(crate) fn vectorized<R>(self, work: impl FnOnce() -> R) -> R {
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(portable_only)))]
         {
             #[target_feature(enable = "avx2")]
             fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
