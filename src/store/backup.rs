@@ -65,7 +65,9 @@ fn copy_tree(from: &Path, to: &Path) -> Result<()> {
     // A failure to copy would not say which side is at fault.
     File::open(from).map_err(unreadable(from))?;
     fs::copy(from, to).map_err(unwritable(to))?;
-    File::open(to).and_then(|copy| copy.sync_all()).map_err(unwritable(to))
+    // Windows syncs only what is open for writing. Elsewhere the copy may be read-only.
+    let copy = File::options().read(true).write(cfg!(windows)).open(to).map_err(unwritable(to))?;
+    copy.sync_all().map_err(unwritable(to))
 }
 
 impl StoredCa {

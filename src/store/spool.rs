@@ -1,7 +1,7 @@
 //! A nameless file that holds many small pieces until they are read back in another order.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use super::Result;
@@ -31,6 +31,8 @@ impl Spool {
     }
 
     pub(super) fn flush(&mut self) -> Result<()> {
+        // On Windows a read moves the position.
+        self.file.seek(SeekFrom::End(0)).map_err(unwritable(&self.folder))?;
         self.file.write_all(&self.unflushed).map_err(unwritable(&self.folder))?;
         self.flushed += self.unflushed.len() as u64;
         self.unflushed.clear();
