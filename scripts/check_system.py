@@ -54,6 +54,12 @@ class System(unittest.TestCase):
                 unsynced = {"write": unsynced | {name}, "syncfs": set()}.get(call, unsynced - {name})
             self.assertEqual(named, 2 * count)
 
+    def test_a_directory_that_does_not_sync_is_a_warning_and_a_failing_disk_an_error(self) -> None:
+        # The first sync is the file's, and the second its directory's.
+        for error, status, words in [("EINVAL", 0, "cannot be synced"), ("EIO", 2, "cannot write")]:
+            inject = f"strace -o /dev/null -e inject=fsync:error={error}:when=2"
+            self.assertIn(words, self.sh(f"{inject} {ANONCERT} key generate --suite p256 --out {error}.key", status=status))
+
     def test_a_password_that_is_typed_twice_gives_keys_that_openssl_opens(self) -> None:
         child, terminal = pty.fork()
         if child == 0:

@@ -35,11 +35,11 @@ impl Directory {
             let _ = fs::remove_dir_all(&partial);
         }
         named?;
-        file::sync_directory(&parent)
+        file::sync_output_directory(&parent, &*self.host)
     }
 
     fn copy_to(&self, copy: &Path, records: Option<&Connection>) -> Result<()> {
-        file::create_directory(copy, Access::Secret)?;
+        file::create_output_directory(copy, Access::Secret, &*self.host)?;
         for path in self.lasting_files()? {
             let name = path.file_name().unwrap_or_default();
             match records {

@@ -248,7 +248,7 @@ impl BatchWriter {
         self.file.write(message.as_der())
     }
 
-    pub(super) fn commit(self) -> Result<()> {
-        self.file.commit(self.replace)
+    pub(super) fn commit(self, host: &dyn Host) -> Result<()> {
+        self.file.commit_output(self.replace, host)
     }
 }

@@ -60,7 +60,7 @@ pub(super) struct Directory {
     path: PathBuf,
     pub(super) party: Party,
     pub(super) keyring: Keyring,
-    host: Arc<dyn Host>,
+    pub(super) host: Arc<dyn Host>,
     /// The system lets go of the lock when the process ends, however it ends.
     _lock: Option<File>,
 }
@@ -178,7 +178,7 @@ impl Directory {
         fill: impl FnOnce(&Self, &KeyWriter) -> Result<()>,
     ) -> Result<()> {
         let keys = KeyWriter::new(host.new_password()?)?;
-        file::create_directory(path, Access::Secret)?;
+        file::create_output_directory(path, Access::Secret, &**host)?;
         let marker = path.join(UNFINISHED);
         // Before the lock, to leave no trace in a stranger's directory, and after it, to win a race.
         check_free(path)?;

@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 
 use super::error::unusable;
 pub use super::error::{in_file, unreadable, unwritable};
-use super::{Error, Result};
+use super::{Error, Event, Host, Result};
 use crate::algebra::Secret;
 use crate::limits;
 use crate::load::Load;
@@ -113,6 +113,13 @@ pub fn create_directory(path: &Path, access: Access) -> Result<()> {
     sync_directory(parent(path))
 }
 
+/// Makes a directory as [`create_directory`] does, in a place that the user chose. If the one above
+/// it cannot be synced, that is no error, and `host` [hears](Event::Unsynced) of it.
+pub fn create_output_directory(path: &Path, access: Access, host: &dyn Host) -> Result<()> {
+    make_directory(path, access)?;
+    sync_output_directory(parent(path), host)
+}
+
 #[cfg_attr(not(unix), allow(unused_variables))]
 fn make_directory(path: &Path, access: Access) -> Result<()> {
     // Those above it get the usual mode, whatever `access` is.
@@ -132,6 +139,25 @@ pub fn sync_directory(path: &Path) -> Result<()> {
         File::open(path).and_then(|directory| directory.sync_all()).map_err(unwritable(path))?;
     }
     Ok(())
+}
+
+/// Makes the names in a directory of outputs durable, or tells `host` that it does not allow that.
+///
+/// It is for files that can be made again, or that nothing relies on yet. A party's own directory
+/// needs [`sync_directory`].
+pub(super) fn sync_output_directory(path: &Path, host: &dyn Host) -> Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match sync_directory(path) {
+        // A drop box cannot be opened, and some file systems sync no directory. A failing disk is
+        // still an error.
+        Err(Error::Write { source, .. })
+            if matches!(source.kind(), PermissionDenied | InvalidInput | Unsupported) =>
+        {
+            host.notify(Event::Unsynced(path));
+            Ok(())
+        }
+        outcome => outcome,
+    }
 }
 
 /// Removes what a killed run left in `directory`. A running one holds a lock on its file.
@@ -203,6 +229,13 @@ impl NewFile {
         sync_directory(parent(&path))
     }
 
+    /// Gives it its name as [`commit`](Self::commit) does, in a [directory of outputs](sync_output_directory).
+    pub(super) fn commit_output(self, replace: bool, host: &dyn Host) -> Result<()> {
+        self.sync()?;
+        let path = self.rename(replace)?;
+        sync_output_directory(parent(&path), host)
+    }
+
     /// Leaves it under its temporary name, which only a lock on the directory then keeps from `sweep`.
     pub(super) fn close(self) -> tempfile::TempPath {
         self.partial.into_temp_path()
@@ -228,6 +261,20 @@ pub fn write(path: &Path, bytes: &[u8], access: Access, replace: bool) -> Result
     let mut file = NewFile::create(path, access)?;
     file.write(bytes)?;
     file.commit(replace)
+}
+
+/// Writes a file as [`write()`] does, to a place that the user chose. If its directory cannot be
+/// synced, that is no error, and `host` [hears](Event::Unsynced) of it.
+pub fn write_output(
+    path: &Path,
+    bytes: &[u8],
+    access: Access,
+    replace: bool,
+    host: &dyn Host,
+) -> Result<()> {
+    let mut file = NewFile::create(path, access)?;
+    file.write(bytes)?;
+    file.commit_output(replace, host)
 }
 
 /// Writes one of many new files without waiting for the disk, for those that nobody would miss

@@ -82,6 +82,9 @@ pub enum Event<'a> {
         /// Why, safe to print.
         reason: &'a str,
     },
+    /// An output is written whole, but this directory cannot be synced, so a power cut soon after
+    /// could take its name away.
+    Unsynced(&'a Path),
 }
 
 /// Tells the host of each warning.

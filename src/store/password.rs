@@ -109,7 +109,10 @@ impl Change<'_> {
         };
         let is_der = blocks[0].der().is_ok_and(|der| *der == *old);
         let rng = &mut rand::rng();
-        let write = |bytes: &[u8]| file::replace(path, bytes, Access::Secret);
+        // After a power cut the key is there either way, under one password or the other.
+        let replace = true;
+        let write =
+            |bytes: &[u8]| file::write_output(path, bytes, Access::Secret, replace, self.host);
         match (&self.encryptor, is_der) {
             (Some(encryptor), true) => write(&encryptor.der(&key, rng)?),
             (Some(encryptor), false) => write(encryptor.pem(&key, rng)?.as_bytes()),

@@ -14,6 +14,7 @@ mod crowds;
 mod deliveries;
 mod demands;
 mod demo;
+mod drop_boxes;
 mod embedding;
 mod enrolment;
 mod errors;

@@ -19,7 +19,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 
 use super::authority_keys::generate;
-use crate::io::console::{Format, Verdict, counted, name, warn};
+use crate::io::console::{Format, Outputs, Verdict, counted, name, warn};
 use crate::io::terminal::Terminal;
 use crate::values::{self, Span, now};
 
@@ -141,7 +141,8 @@ impl Demo {
         warn(mode.warning());
         let (certs, keys) = self.prepare_directory()?;
         let ca_pem = parties.ca.public().certificate().to_pem();
-        file::write(&self.dir.join("ca.pem"), ca_pem.as_bytes(), Access::Public, self.force)?;
+        let ca_file = self.dir.join("ca.pem");
+        file::write_output(&ca_file, ca_pem.as_bytes(), Access::Public, self.force, &Outputs)?;
         let verifier = Verifier::new(Certificate::load_all(ca_pem.as_bytes())?);
 
         let (pending, w1) = parties.device.request(&terms, None, &mut rand::rng())?;
@@ -230,7 +231,7 @@ impl Demo {
             .iter()
             .try_for_each(|path| fs::remove_file(path).map_err(file::unwritable(path)))?;
         for (directory, access) in [(&certs, Access::Public), (&keys, Access::Secret)] {
-            file::create_directory(directory, access)?;
+            file::create_output_directory(directory, access, &Outputs)?;
             file::sweep(directory);
         }
         Ok((certs, keys))

@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::CommandFactory;
 
 use crate::Cli;
-use crate::io::console::{self, Verdict};
+use crate::io::console::{self, Outputs, Verdict};
 
 /// Print a completion script for a shell
 #[derive(clap::Args)]
@@ -41,7 +41,7 @@ pub struct Man {
 impl Man {
     pub fn run(self) -> Result<Verdict> {
         if let Some(directory) = &self.out {
-            file::create_directory(directory, Access::Public)?;
+            file::create_output_directory(directory, Access::Public, &Outputs)?;
             clap_mangen::generate_to(Cli::command(), directory)
                 .map_err(file::unwritable(directory))?;
         } else {

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 use std::io::{ErrorKind, IsTerminal, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
@@ -74,6 +74,26 @@ pub fn warn(warnings: impl IntoIterator<Item = Warning>) {
         if !given.contains(&warning) {
             given.push(warning);
             note(format_args!("warning: {}", advice::with_warning(&warning)));
+        }
+    }
+}
+
+/// The host of a command that only writes files. It warns once in a run of each directory that
+/// cannot be synced.
+pub struct Outputs;
+
+impl store::Host for Outputs {
+    fn notify(&self, event: store::Event<'_>) {
+        static NAMED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+        let store::Event::Unsynced(directory) = event else { return };
+        let mut named = NAMED.lock().unwrap_or_else(PoisonError::into_inner);
+        if !named.iter().any(|earlier| earlier == directory) {
+            named.push(directory.into());
+            note(format_args!(
+                "warning: the directory {} cannot be synced, so a power cut could undo what was \
+                 just written there; run `sync` before you rely on it",
+                name(directory)
+            ));
         }
     }
 }

@@ -9,7 +9,7 @@ use anoncert::store::Output;
 use anoncert::store::file::{self, Access, unwritable};
 use anyhow::{Result, bail};
 
-use super::console::{self, name};
+use super::console::{self, Outputs, name};
 use super::input;
 
 /// Where a command's one result goes.
@@ -30,7 +30,7 @@ impl Destination<'_> {
         }
         let replace =
             self.force || access == Access::Public && is_earlier_result(path, bytes, inputs);
-        Ok(file::write(path, bytes, access, replace)?)
+        Ok(file::write_output(path, bytes, access, replace, &Outputs)?)
     }
 }
 

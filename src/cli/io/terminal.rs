@@ -12,7 +12,7 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::{Value, json};
 
-use super::console::{Format, explain, name, note, warn};
+use super::console::{Format, Outputs, explain, name, note, warn};
 use super::password;
 use crate::values::{from_environment, now};
 
@@ -99,6 +99,7 @@ impl Host for Terminal {
             Event::Advanced(steps) => state.bar.inc(steps),
             Event::Finished => state.bar = ProgressBar::hidden(),
             Event::Warning(warning) => warn([warning]),
+            Event::Unsynced(_) => Outputs.notify(event),
             Event::Refused { file, index, reason, .. } => {
                 let file = file.map_or_else(|| state.input.clone(), name);
                 let number = index + 1;

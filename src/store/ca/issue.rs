@@ -117,7 +117,7 @@ impl StoredCa {
                 Ok(())
             },
         )?;
-        file.commit()?;
+        file.commit(&*self.host)?;
         Ok(writer.report())
     }
 
@@ -154,7 +154,7 @@ impl StoredCa {
                 Ok(())
             },
         )?;
-        file.commit()?;
+        file.commit(&*self.host)?;
         // Certificates are numbered from 0, so the first number counts those that were skipped.
         Ok(IssueReport { direct: true, expired: numbers.start.into(), ..writer.report() })
     }

@@ -20,7 +20,7 @@ impl BatchPlan<'_> {
         // Before the record, so that a wrong path leaves nothing to finish.
         let mut writer = BatchWriter::reserve(out, BatchContent::Items, self.batch)?;
         self.record_and_send(packing, |message| writer.push(message))?;
-        writer.commit()?;
+        writer.commit(&*self.ra.host)?;
         portions::mark_written(&self.ra.database, self.batch)
     }
 

@@ -15,7 +15,7 @@ use crate::store::batch::header_of;
 use crate::store::file::{self, Access, NewFile};
 use crate::store::registry::portions::Outcome;
 use crate::store::staging::{Staged, Staging};
-use crate::store::{BatchFile, Incoming, Output, Result};
+use crate::store::{BatchFile, Host, Incoming, Output, Result};
 use crate::{BatchContent, BatchHeader, Delivery, Id, Order};
 
 /// Deliveries are written in pieces of about this size.
@@ -154,10 +154,19 @@ pub struct Outbox<'a> {
 impl<'a> Outbox<'a> {
     /// Makes the folder, clears what a killed run left in it, and gets ready to write so many
     /// `files`.
-    pub fn open(folder: &'a Path, files: usize, options: RouteOptions) -> Result<Self> {
-        file::create_directory(folder, Access::Public)?;
+    pub fn open(
+        folder: &'a Path,
+        files: usize,
+        options: RouteOptions,
+        host: &dyn Host,
+    ) -> Result<Self> {
+        file::create_output_directory(folder, Access::Public, host)?;
         file::sweep(folder);
-        Ok(Self { folder, options, staging: Staging::for_count(files as u64) })
+        // Syncing files together needs their folder open, which a drop box does not allow.
+        let is_drop_box = folder.read_dir().is_err();
+        let staging =
+            if is_drop_box { Staging::EachFile } else { Staging::for_count(files as u64) };
+        Ok(Self { folder, options, staging })
     }
 
     /// Writes a parcel under a temporary name.
@@ -180,8 +189,8 @@ impl<'a> Outbox<'a> {
     }
 
     /// Makes the names of the files durable.
-    pub fn sync_names(&self) -> Result<()> {
-        file::sync_directory(self.folder)
+    pub fn sync_names(&self, host: &dyn Host) -> Result<()> {
+        file::sync_output_directory(self.folder, host)
     }
 }
 

@@ -187,7 +187,7 @@ impl StoredRa {
         options: RouteOptions,
     ) -> Result<Vec<DeliveryFile>> {
         let receivers = self.receivers(answers)?;
-        let outbox = Outbox::open(folder, receivers.len(), options)?;
+        let outbox = Outbox::open(folder, receivers.len(), options, &*self.host)?;
         let database = Mutex::new(&mut self.database);
         let stage = |portions: Range<usize>| -> Result<_> {
             // The other workers wait for the database, so it is locked for the queries alone.
@@ -209,7 +209,7 @@ impl StoredRa {
         let steps = receivers.len() as u64;
         let pipeline = Pipeline { activity: "routing", steps, load: outbox.staging.load() };
         pipeline.run(&*self.host, receivers.into_iter(), stage, name)?;
-        outbox.sync_names()?;
+        outbox.sync_names(&*self.host)?;
         Ok(files)
     }
 }
