@@ -418,6 +418,10 @@ impl CertificateAuthority {
             [content.signer, content.recipient],
             time,
         )?;
+        // Order is what shows that no item is counted in two parts.
+        if !content.items.is_sorted_by_key(|item| item.0) {
+            return Err(Refusal::IncompleteList.into());
+        }
         Ok(content)
     }
 }

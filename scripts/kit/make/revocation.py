@@ -102,6 +102,7 @@ def long_lists(cases: ToAuthority) -> None:
         (batch([first]), "incomplete-list", "the second part is missing, and the header counts one"),
         (batch([]), "incomplete-list", "the batch has no parts"),
         (batch([second, first]), "incomplete-list", "the parts are not in the order of their items"),
+        (batch([part(IDS[1::-1]), second]), "incomplete-list", "the items of a part are not sorted"),
         (batch([first, first]), "incomplete-list", "the first part comes again in place of the second"),
         (batch([first, part(IDS[1:3])]), "incomplete-list", "an item is in both parts"),
         (batch([first, part(IDS[2:], extent={**extent, "from": NOW - timedelta(days=1)})]), "incomplete-list", "the parts have different extents"),
