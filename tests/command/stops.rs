@@ -1,7 +1,8 @@
 //! A device that was stopped stays so. The first week begins on 2100-01-04.
 
 use crate::fleet::Fleet;
-use crate::support::pki::Entity;
+use crate::support::der::{at, sequence, tlv, with};
+use crate::support::pki::{Entity, extension, name};
 
 const KEY_COMPROMISE: u8 = 1;
 const HOLD: u8 = 6;
@@ -61,6 +62,19 @@ fn a_hold_and_a_forged_crl_stop_a_device_only_while_they_are_loaded() {
         load_crl(&fleet, &factory(), None);
         assert_eq!(devices_next_week(&fleet), 3);
     }
+}
+
+#[test]
+fn an_entry_about_another_issuer_stops_no_device_with_the_same_serial() {
+    let (fleet, _) = standing();
+    let is_indirect = extension("2.5.29.28", true, &sequence(&[&[0x84, 1, 0xff]]));
+    let crl = factory().crl_with(1, &is_indirect, UPDATES, &[(&car_0(), KEY_COMPROMISE)]);
+    let of_another = extension("2.5.29.29", true, &sequence(&[&tlv(0xa4, &name("Another"))]));
+    let extensions_of_first_entry = [5, 0, 2];
+    let body = with(&at(&crl, &[0]), &extensions_of_first_entry, &sequence(&[&of_another]));
+    fleet.write("factory.crl", factory().sign(&body));
+    fleet.ok("ra policy ra --enrolment-crl factory.crl");
+    assert_eq!(devices_next_week(&fleet), 3);
 }
 
 #[test]

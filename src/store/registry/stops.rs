@@ -72,6 +72,10 @@ pub fn record(database: &Connection, policy: &AdmissionPolicy) -> Result<Vec<Mar
         let issuer = crl.issuer().key();
         let is_foreign = is_foreign(crl, &issuers);
         for entry in crl.entries() {
+            // An indirect CRL also lists other issuers' serials, which may equal one of its own.
+            if crl.find(crl.issuer(), &entry.serial).is_none() {
+                continue;
+            }
             let mark = marks::of_serial(&issuer, &entry.serial);
             match entry.reason {
                 RevocationReason::RemoveFromCrl => {}
