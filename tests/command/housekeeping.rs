@@ -172,3 +172,13 @@ fn pruning_fails_while_a_reader_keeps_what_was_pruned_in_the_file() {
     fleet.ok("ra prune ra");
     assert!(!contains(&fleet.read("ra/ra.sqlite"), b"VIN-0"));
 }
+
+#[test]
+fn a_stray_file_among_earlier_public_files_is_reported_and_stops_nothing() {
+    let fleet = Fleet::new(&["p256"; 2]);
+    fleet.sh("mkdir car-0/earlier; echo notes > car-0/earlier/notes.txt").exits(0);
+    fleet.supply(&[0, 1], "--periods 1 --per-period 2");
+    fleet.ok("device pick car-0");
+    fleet.run("device prune car-0").exits(2).says("notes.txt").says("deleted nothing");
+    assert_eq!(fleet.files("car-0/earlier").len(), 1);
+}

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::cover::USUAL_LEAD;
 use super::receipts::Receipts;
-use super::{CERTS, KEYS, StoredDevice, pending_file};
+use super::{CERTS, KEYS, StoredDevice, ignore_damage, pending_file};
 use crate::roles::{Credential, Device, PendingRequest};
 use crate::store::batch::Refusals;
 use crate::store::directory::{Job, Party};
@@ -196,7 +196,7 @@ impl StoredDevice {
         let device_under = |ca| Device::new(caterpillar.clone(), ca, None);
         let device = device_under(ca)?;
         let mut earlier = Vec::new();
-        for file in self.earlier_cas()? {
+        for file in self.earlier_cas(ignore_damage)? {
             earlier.push(device_under(file.ca)?);
         }
         Ok(Checker { pending, device, earlier })

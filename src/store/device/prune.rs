@@ -71,7 +71,7 @@ impl StoredDevice {
                 report.requests += 1;
             }
         }
-        for earlier in self.earlier_cas()? {
+        for earlier in self.earlier_cas(damaged)? {
             if earlier.ca.validity().not_after < before {
                 remove(&earlier.path)?;
             }

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use super::notes::identity;
 use super::{StoredDevice, ignore_damage};
-use crate::store::Result;
 use crate::store::directory::{CA_PUBLIC, Job, RA_PUBLIC};
 use crate::store::file::{self, Access};
 use crate::store::host::warn;
+use crate::store::{Error, Result};
 use crate::{Authority, Role};
 
 /// The folder of the CA's earlier public files, under which deliveries may still be on their way.
@@ -88,11 +88,15 @@ impl StoredDevice {
     }
 
     /// The public files of CAs that the device has replaced, and not pruned yet.
-    pub(super) fn earlier_cas(&self) -> Result<Vec<EarlierCa>> {
+    ///
+    /// A file that cannot be read is given to `damaged`, and must not keep the others from use.
+    pub(super) fn earlier_cas(&self, mut damaged: impl FnMut(Error)) -> Result<Vec<EarlierCa>> {
         let mut earlier = Vec::new();
         for path in self.files_in(EARLIER)? {
-            let ca = file::load(&path)?;
-            earlier.push(EarlierCa { path, ca });
+            match file::load(&path) {
+                Ok(ca) => earlier.push(EarlierCa { path, ca }),
+                Err(error) => damaged(error),
+            }
         }
         Ok(earlier)
     }

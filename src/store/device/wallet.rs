@@ -81,7 +81,9 @@ impl StoredDevice {
     /// Give it those CAs' CRLs, for [`pick_unrevoked`](Self::pick_unrevoked).
     pub fn verifier(&self) -> Result<Verifier> {
         let mut issuers = vec![self.ca()?.certificate().clone()];
-        issuers.extend(self.earlier_cas()?.iter().map(|earlier| earlier.ca.certificate().clone()));
+        for earlier in self.earlier_cas(ignore_damage)? {
+            issuers.push(earlier.ca.certificate().clone());
+        }
         let verifier = Verifier::new(issuers);
         Ok(match self.filter()? {
             Some(filter) => verifier.with_filters([filter]),
