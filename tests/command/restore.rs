@@ -177,3 +177,15 @@ fn a_backup_is_whole_or_absent_and_never_nests() {
     fleet.supply(&[0], "--periods 1 --per-period 2");
     assert_eq!(fleet.issued(), 6);
 }
+
+#[test]
+fn a_restored_ca_says_how_many_items_of_a_list_it_has_no_record_of() {
+    let fleet = Fleet::new(&["p256"; 2]);
+    fleet.ok("ca backup ca --out backup");
+    fleet.supply(&[0, 1], "--periods 1 --per-period 2");
+    fleet.ok("ra revoke-device ra --enrolment-cert vin-0.pem --out list.pem");
+    assert_eq!(fleet.json("ca revoke-items ca list.pem --untraced")["unrecorded"], 0);
+    fleet
+        .ok("ca revoke-items backup list.pem --untraced")
+        .says("For 2 of them no certificate is on record");
+}

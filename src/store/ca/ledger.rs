@@ -129,6 +129,12 @@ pub fn is_issued_after(database: &Connection, key: ItemKey, number: i64) -> Resu
     Ok(query.exists((ra, item, number))?)
 }
 
+/// Whether an item has a certificate on record.
+pub fn is_issued(database: &Connection, key: ItemKey) -> Result<bool> {
+    let query = format!("SELECT 1 FROM {OF_ITEM}");
+    Ok(database.prepare_cached(&query)?.exists(key.row())?)
+}
+
 /// Records the certificate that answers an item, and leaves it to be indexed later.
 pub fn add_certificate(
     database: &Connection,

@@ -5,7 +5,7 @@
 
 use std::iter;
 
-use super::ledger::ItemKey;
+use super::ledger::{self, ItemKey};
 use super::revocations::{Revoking, Trace};
 use super::{StoredCa, ras};
 use crate::message::wire::RevocationContent;
@@ -20,6 +20,9 @@ pub struct ListReport {
     pub items: u64,
     /// The certificates that were not revoked before.
     pub revoked: u64,
+    /// The items with no certificate on record. Either they are still on their way, or a restore
+    /// has lost their records, and then this list does not revoke their certificates.
+    pub unrecorded: u64,
 }
 
 impl StoredCa {
@@ -93,16 +96,22 @@ impl StoredCa {
             (None, Some(reason)) => Trace { reason, was_answered: false },
             (None, None) => return Err(Refusal::NotTraced.into()),
         };
+        let mut unrecorded = 0;
         for part in iter::once(Ok(first)).chain(parts) {
             let items = whole.add(part?)?;
             let has_new_item = revoking.items(ra, &items, reason)?;
             if was_answered && has_new_item {
                 return Err(Refusal::TraceAnswered.into());
             }
+            for item in items {
+                if !ledger::is_issued(&revoking.database, ItemKey { ra, item })? {
+                    unrecorded += 1;
+                }
+            }
         }
         let items = whole.finish()?;
         let revoked = revoking.commit()?;
-        Ok(ListReport { items, revoked })
+        Ok(ListReport { items, revoked, unrecorded })
     }
 }
 

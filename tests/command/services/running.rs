@@ -172,6 +172,11 @@ fn a_restored_ca_keeps_a_filter_that_revoked_certificates_which_it_has_forgotten
     served.restart_ca("");
     served.ca.becomes_unhealthy("has 2 revocations more than the records");
     assert_eq!(served.read("ca/ca.filter"), filter);
+    served.ok("ca filter ca --supersede --out ca/ca.filter");
+    let number = Filter::load(&filter).unwrap().number();
+    wait_until("the RA has a later filter", || {
+        filter_at_ra(&served).is_some_and(|new| new.number() > number)
+    });
 }
 
 #[test]

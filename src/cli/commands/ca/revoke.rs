@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anoncert::load::Load;
-use anoncert::store::Revocable;
+use anoncert::store::{ListReport, Revocable};
 use anoncert::{Authority, Certificate, Id, RevocationReason, Serial};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
@@ -212,16 +212,18 @@ impl Action for RevokeItems {
             if self.untraced { ca.revoke_untraced(list, reason) } else { ca.revoke_items(list) }
         });
         let report = input::about(&self.revocation, report)?;
-        let text = format!(
-            "The device has {}; {} more revoked now.",
-            counted(report.items, "unexpired item"),
-            report.revoked
+        let ListReport { items, revoked, unrecorded, .. } = report;
+        let mut text = format!(
+            "The device has {}; {revoked} more revoked now.",
+            counted(items, "unexpired item")
         );
-        self.run.report(
-            party,
-            json!({ "items": report.items, "revoked": report.revoked }),
-            &text,
-            PUBLISH,
-        )
+        if unrecorded > 0 {
+            text += &format!(
+                " For {unrecorded} of them no certificate is on record, and none will be issued. \
+                 If this CA was restored and had issued them, this list does not revoke those."
+            );
+        }
+        let json = json!({ "items": items, "revoked": revoked, "unrecorded": unrecorded });
+        self.run.report(party, json, &text, PUBLISH)
     }
 }
