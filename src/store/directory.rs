@@ -165,6 +165,8 @@ impl Directory {
 
     /// Waits until no other process or handle does this job here.
     pub(super) fn turn(&self, job: Job) -> Result<Turn> {
+        // Before any change, so that none is left half made.
+        file::check_syncable(&self.path)?;
         let lock = open_for_locking(&self.path(job.lock_file())).map_err(unwritable(&self.path))?;
         wait_for(&lock, Sharing::Alone, &self.path, &*self.host)?;
         Ok(Turn { _lock: lock })

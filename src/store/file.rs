@@ -109,19 +109,31 @@ pub(super) fn parent(path: &Path) -> &Path {
 
 /// Makes a directory and those above it, durably, unless it is there.
 pub fn create_directory(path: &Path, access: Access) -> Result<()> {
-    make_directory(path, access)?;
-    sync_directory(parent(path))
+    for changed in make_directory(path, access)? {
+        sync_directory(changed)?;
+    }
+    Ok(())
 }
 
-/// Makes a directory as [`create_directory`] does, in a place that the user chose. If the one above
+/// Makes a directory as [`create_directory`] does, in a place that the user chose. If one above
 /// it cannot be synced, that is no error, and `host` [hears](Event::Unsynced) of it.
 pub fn create_output_directory(path: &Path, access: Access, host: &dyn Host) -> Result<()> {
-    make_directory(path, access)?;
-    sync_output_directory(parent(path), host)
+    for changed in make_directory(path, access)? {
+        sync_output_directory(changed, host)?;
+    }
+    Ok(())
 }
 
+/// Makes a directory and those above it. Gives those that may have a new name in them.
 #[cfg_attr(not(unix), allow(unused_variables))]
-fn make_directory(path: &Path, access: Access) -> Result<()> {
+fn make_directory(path: &Path, access: Access) -> Result<Vec<&Path>> {
+    // The first counts even if `path` is there, since a killed run may have made it.
+    let mut changed = vec![parent(path)];
+    for above in path.ancestors().skip(1) {
+        if !above.as_os_str().is_empty() && !above.exists() {
+            changed.push(parent(above));
+        }
+    }
     // Those above it get the usual mode, whatever `access` is.
     fs::create_dir_all(parent(path)).map_err(unwritable(path))?;
     let mut builder = fs::DirBuilder::new();
@@ -130,15 +142,30 @@ fn make_directory(path: &Path, access: Access) -> Result<()> {
         Access::Public => 0o777,
         Access::Secret => 0o700,
     });
-    builder.recursive(true).create(path).map_err(unwritable(path))
+    builder.recursive(true).create(path).map_err(unwritable(path))?;
+    Ok(changed)
 }
 
 /// Makes the names in a directory durable.
 pub fn sync_directory(path: &Path) -> Result<()> {
     if cfg!(unix) {
-        File::open(path).and_then(|directory| directory.sync_all()).map_err(unwritable(path))?;
+        let synced = File::open(path).and_then(|directory| directory.sync_all());
+        synced.map_err(|error| unsyncable(path, error))?;
     }
     Ok(())
+}
+
+/// Fails if a directory cannot be opened, as syncing it will need.
+pub(super) fn check_syncable(path: &Path) -> Result<()> {
+    if cfg!(unix) {
+        File::open(path).map_err(|error| unsyncable(path, error))?;
+    }
+    Ok(())
+}
+
+fn unsyncable(path: &Path, error: io::Error) -> Error {
+    let cause = format!("a directory must be readable, and able to sync: {error}");
+    unwritable(path)(io::Error::new(error.kind(), cause))
 }
 
 /// Makes the names in a directory of outputs durable, or tells `host` that it does not allow that.

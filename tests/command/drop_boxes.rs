@@ -34,7 +34,7 @@ fn a_command_that_did_its_work_warns_once_of_the_directory_and_succeeds() {
         anoncert device request car --periods 1 --per-period 1 --out requests/$n.pem; done";
     for (line, directory) in [
         ("anoncert key generate --suite p256 --out box/own.key", Some("box")),
-        ("anoncert demo box/demo --suite p256 --count 1", None),
+        ("anoncert demo box/two/deep --suite p256 --count 1", Some("box")),
         ("anoncert ca init hidden/ca --alg p256", Some("hidden")),
         ("anoncert ra init box/ra --alg p256", Some("box")),
         ("anoncert ca certify-ra hidden/ca box/ra/application.pem --out box/ra.pub", Some("box")),
@@ -77,4 +77,16 @@ fn a_request_does_not_leave_if_its_secrets_could_be_lost() {
     assert!(stderr.contains("car/requests"), "{stderr}");
     assert!(!shell.path("request.pem").exists());
     shell.sh("chmod 755 box hidden car/requests").exits(0);
+}
+
+#[test]
+fn a_party_whose_own_directory_cannot_be_synced_changes_nothing() {
+    let shell = shell();
+    let set_up = "anoncert ca init ca --alg p256; cp ca/ca.pem before; chmod 300 ca";
+    assert_eq!(run(&shell, set_up).0, Some(0));
+    let (status, stderr) = run(&shell, "anoncert ca renew ca --lifetime 20y");
+    assert_eq!(status, Some(2), "{stderr}");
+    assert!(stderr.contains("must be readable"), "{stderr}");
+    assert_eq!(shell.read("ca/ca.pem"), shell.read("before"));
+    shell.sh("chmod 755 box hidden ca").exits(0);
 }
