@@ -234,7 +234,11 @@ impl NewFile {
         }));
         let partial = builder.prefix(PARTIAL_PREFIX).tempfile_in(parent(path));
         // Only the kind is kept, since the whole error would name the temporary file.
-        let partial = partial.map_err(|error| unwritable(path)(error.kind().into()))?;
+        let partial = partial.map_err(|error| match error.kind() {
+            kind @ io::ErrorKind::NotFound => io::Error::new(kind, "its directory does not exist"),
+            kind => kind.into(),
+        });
+        let partial = partial.map_err(unwritable(path))?;
         // Where locks do not work, `sweep` cannot take one either.
         let _ = partial.as_file().try_lock();
         Ok(Self { partial, path: path.into() })

@@ -5,6 +5,7 @@ use std::error::Error as _;
 use anoncert::store::{self, Incoming, StoredRa, System};
 
 use crate::fleet::Fleet;
+use crate::support::shell::Shell;
 
 fn chain(error: &store::Error) -> Vec<String> {
     let mut texts = vec![error.to_string()];
@@ -44,4 +45,10 @@ fn only_the_command_names_options_and_commands() {
         assert!(!error.to_string().contains("anoncert "), "{error}");
         fleet.run(line).says(advice);
     }
+}
+
+#[test]
+fn an_output_in_a_missing_directory_says_so() {
+    let output = Shell::new().run("key generate --suite p256 --out none/key.pem");
+    output.exits(2).says("none/key.pem").says("its directory does not exist");
 }

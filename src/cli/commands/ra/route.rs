@@ -22,7 +22,7 @@ pub struct Route {
     /// The file that `ca issue` wrote
     answers: PathBuf,
     /// The directory for the files, named REQUEST-ID.der, and REQUEST-ID-2.der and so on for a request's later batches
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "OUTBOX")]
     out: PathBuf,
     /// Leave deliveries unsealed, for devices of an earlier release; the CA can link every device whose file it sees
     #[arg(long)]
