@@ -113,6 +113,11 @@ impl Found {
         let is_alone = content.as_ref().is_ok_and(|bytes| bytes.len() == element.raw.len());
         match Kind::of(element) {
             Kind::Bundle => self.add_bundle(element, place),
+            // A bundle's label also stands on other CMS messages, which hold nothing for us.
+            Kind::Unknown if label == Kind::Bundle && unread::by_structure(element).is_some() => {
+                let foreign = unread::by_structure(element);
+                self.push(Block { foreign, ..Block::new(Kind::Unknown, content) }, place)
+            }
             Kind::Unknown => self.push(by_label(content), place),
             kind if is_alone => self.push(Block::new(kind, content), place),
             _ => self.add_concatenated(&content?).map_err(|error| locate(place, error)),

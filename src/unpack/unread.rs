@@ -14,7 +14,11 @@ const JSON_WEB_KEY: &str =
     "this is a JSON Web Key; convert it with `step crypto key format --pem FILE`";
 
 /// The first bytes of each format, and what to say of it.
-const BY_START: [(&[u8], &str); 12] = [
+const BY_START: [(&[u8], &str); 13] = [
+    (
+        b"MIME-Version:",
+        "this is a MIME message; if it is S/MIME, convert it with `openssl cms -cmsout -in FILE -outform PEM`",
+    ),
     (b"\xfe\xed\xfe\xed", KEYSTORE),
     (b"\xce\xce\xce\xce", KEYSTORE),
     (b"ssh-", OPENSSH_PUBLIC),
@@ -61,6 +65,8 @@ pub(super) fn recognise(input: &[u8]) -> Option<Error> {
 pub(super) const TPM_KEY: &str = "this is a TSS2 key, which only its TPM can use; \
     link it into a token with `tpm2_ptool link`, and give its pkcs11: URI";
 const SIGSTORE_KEY: &str = "this is a Sigstore key, which only cosign opens; give a PKCS#8 key";
+const OTHER_CMS: &str = "this is a CMS message that is encrypted or unsigned, and no bundle of \
+    certificates; get its content with `openssl cms`";
 const PARAMETERS: &str = "these are a key's parameters, without the key; give the key's file";
 
 /// The start of each format's PEM label, and what to say of it.
@@ -90,6 +96,15 @@ pub(super) fn by_label(label: &[u8]) -> Option<&'static str> {
 pub(super) fn by_structure(element: Element<'_>) -> Option<&'static str> {
     /// 2.23.133.10.1, under which the kinds of TPM keys are named.
     const TPM_KEY_ARC: &[u8] = b"\x67\x81\x05\x0a\x01";
-    let first = element.children().expect(tag::OID, "").ok()?;
-    if first.content.starts_with(TPM_KEY_ARC) { Some(TPM_KEY) } else { None }
+    /// 1.2.840.113549.1.7 and 1.2.840.113549.1.9.16.1, under which the types of CMS content are named.
+    const CMS_ARCS: [&[u8]; 2] =
+        [b"\x2a\x86\x48\x86\xf7\x0d\x01\x07", b"\x2a\x86\x48\x86\xf7\x0d\x01\x09\x10\x01"];
+    let id = element.children().expect(tag::OID, "").ok()?.content;
+    if id.starts_with(TPM_KEY_ARC) {
+        Some(TPM_KEY)
+    } else if CMS_ARCS.iter().any(|arc| id.starts_with(arc)) {
+        Some(OTHER_CMS)
+    } else {
+        None
+    }
 }

@@ -239,6 +239,10 @@ fn formats_that_are_not_read_are_named_with_their_converter() {
         ),
         (b"ssh-ed25519 AAAAC3NzaC1lZDI1NTE5 me@host", "ssh-keygen -e"),
         (b"PuTTY-User-Key-File-3: ssh-rsa", "puttygen"),
+        (b"MIME-Version: 1.0\nContent-Type: multipart/signed\n", "openssl cms -cmsout"),
+        // The outline of an EnvelopedData, as DER and as PEM.
+        (b"\x30\x0f\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x07\x03\xa0\x02\x30\x00", "`openssl cms`"),
+        (b"-----BEGIN CMS-----\nMA8GCSqGSIb3DQEHA6ACMAA=\n-----END CMS-----", "`openssl cms`"),
     ] {
         fails_with(PrivateKey::load(file), command);
         fails_with(Certificate::load(file), command);
