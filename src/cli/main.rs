@@ -110,9 +110,10 @@ mod tests {
     fn the_help_of_every_command_has_an_example_of_it() {
         fn check(command: &clap::Command, name: &str) {
             if command.has_subcommands() {
-                return command
-                    .get_subcommands()
-                    .for_each(|sub| check(sub, &format!("{name} {}", sub.get_name())));
+                for sub in command.get_subcommands() {
+                    check(sub, &format!("{name} {}", sub.get_name()));
+                }
+                return;
             }
             assert!(
                 command.get_after_help().is_some_and(|text| text.to_string().contains(name)),

@@ -83,8 +83,13 @@ impl<T: FromStr<Err: Display>> FromStr for OrNone<T> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let value = (text != "none").then(|| text.parse()).transpose();
-        value.map(Self).map_err(|error| format!("{error}, or none"))
+        if text == "none" {
+            return Ok(Self(None));
+        }
+        match text.parse() {
+            Ok(value) => Ok(Self(Some(value))),
+            Err(error) => Err(format!("{error}, or none")),
+        }
     }
 }
 

@@ -39,14 +39,16 @@ impl Audit {
         let bar = terminal::progress("auditing", files.len() as u64);
         for path in bar.wrap_iter(files.iter()) {
             match link_tags(path) {
-                Ok(tags) => tags.iter().enumerate().for_each(|(index, tag)| {
-                    let label = if tags.len() > 1 {
-                        format!("{} #{}", name(path), index + 1)
-                    } else {
-                        name(path)
-                    };
-                    groups.entry(*tag).or_default().push(label);
-                }),
+                Ok(tags) => {
+                    for (index, tag) in tags.iter().enumerate() {
+                        let label = if tags.len() > 1 {
+                            format!("{} #{}", name(path), index + 1)
+                        } else {
+                            name(path)
+                        };
+                        groups.entry(*tag).or_default().push(label);
+                    }
+                }
                 Err(error) => verdict = bar.suspend(|| complain(&error)),
             }
         }

@@ -220,16 +220,21 @@ impl Demo {
         let certs = self.dir.join("certs");
         let keys = self.dir.join("keys");
         let mut earlier = [numbered_files(&certs), numbered_files(&keys)].concat();
-        earlier.extend(Some(self.dir.join("ca.pem")).filter(|path| path.exists()));
-        if let Some(path) = earlier.first().filter(|_| !self.force) {
+        let root = self.dir.join("ca.pem");
+        if root.exists() {
+            earlier.push(root);
+        }
+        if let Some(path) = earlier.first()
+            && !self.force
+        {
             bail!(
                 "{} exists already; choose another directory, or give --force to replace the earlier run",
                 name(path)
             );
         }
-        earlier
-            .iter()
-            .try_for_each(|path| fs::remove_file(path).map_err(file::unwritable(path)))?;
+        for path in &earlier {
+            fs::remove_file(path).map_err(file::unwritable(path))?;
+        }
         for (directory, access) in [(&certs, Access::Public), (&keys, Access::Secret)] {
             file::create_output_directory(directory, access, &Outputs)?;
             file::sweep(directory);

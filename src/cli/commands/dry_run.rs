@@ -1,5 +1,7 @@
 //! `--dry-run`, for the commands that revoke or delete.
 
+use std::path::Path;
+
 use anoncert::store::{self, StoredCa, StoredRa};
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -7,6 +9,7 @@ use serde_json::{Value, json};
 use super::describe;
 use super::party::Party;
 use crate::io::console::Verdict;
+use crate::io::output::OutFile;
 
 #[derive(clap::Args, Clone, Copy)]
 pub struct DryRun {
@@ -30,6 +33,22 @@ impl DryRun {
         action: impl FnOnce(&mut StoredRa) -> store::Result<T>,
     ) -> store::Result<T> {
         if self.dry_run { ra.dry_run(action) } else { action(ra) }
+    }
+
+    /// Writes the result that was made of `input`, and gives the file's name. A dry run writes none.
+    pub fn write(
+        self,
+        out: Option<OutFile>,
+        result: impl AsRef<[u8]>,
+        input: &Path,
+    ) -> Result<Option<String>> {
+        match out {
+            Some(out) if !self.dry_run => {
+                out.write(result, &[input])?;
+                Ok(Some(out.name()))
+            }
+            _ => Ok(None),
+        }
     }
 
     /// Says what was done and what comes next, or what would be done.

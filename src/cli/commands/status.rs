@@ -58,10 +58,9 @@ impl Action for CaStatus {
         let end = ca.public().validity().not_after;
         let mut text =
             format!("{} issued, {} revoked", counted(status.issued, "certificate"), status.revoked);
-        status
-            .issued_until
-            .iter()
-            .try_for_each(|time| write!(text, "; the last ends at {time}"))?;
+        if let Some(time) = status.issued_until {
+            write!(text, "; the last ends at {time}")?;
+        }
         write!(text, "\nCA \"{}\", until {end}", ca.public().certificate().subject())?;
         let mut ras = Vec::new();
         for ra in status.ras.iter().map(anoncert::Authority::certificate) {
@@ -175,8 +174,12 @@ impl Action for DeviceStatus {
                 "\nRequest {}, until {}: {}, {} missing",
                 request.id, request.until, request.progress, request.missing
             )?;
-            requests.push(json!({ "request": request.id.to_string(), "not_after": request.until.to_string(), "missing": request.missing,
- "state": request.progress.to_string() }));
+            requests.push(json!({
+                "request": request.id.to_string(),
+                "not_after": request.until.to_string(),
+                "missing": request.missing,
+                "state": request.progress.to_string(),
+            }));
         }
         let facts = json!({
             "certificates": status.certificates, "valid": status.valid, "expired": status.expired,

@@ -187,7 +187,9 @@ pub fn leaf_of(path: &Path, certificates: &[Certificate]) -> Result<Certificate>
 
 pub fn all_of<T: Load>(paths: &[PathBuf]) -> Result<Vec<T>> {
     let mut found = Vec::new();
-    paths.iter().try_for_each(|path| all(path).map(|more| found.extend(more)))?;
+    for path in paths {
+        found.extend(all(path)?);
+    }
     Ok(found)
 }
 

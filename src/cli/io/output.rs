@@ -38,7 +38,7 @@ impl Destination<'_> {
 fn is_earlier_result(path: &Path, new: &[u8], inputs: &[&Path]) -> bool {
     /// More than any signature, and less than any database.
     const MOST_RAW_BYTES: usize = 8192;
-    let Some(old) = path.exists().then(|| input::read(path).ok()).flatten() else { return false };
+    let Ok(old) = input::read(path) else { return false };
     let kinds = |bytes| -> Vec<_> {
         let known = load::blocks(bytes)
             .unwrap_or_default()

@@ -55,8 +55,11 @@ fn from_files() -> Result<Vec<Password>> {
 }
 
 fn ask(prompt: &str) -> Result<Option<Password>> {
-    let typed = std::io::stdin().is_terminal().then(|| rpassword::prompt_password(prompt));
-    Ok(typed.transpose()?.map(|typed| typed.into_bytes().into()))
+    if !std::io::stdin().is_terminal() {
+        return Ok(None);
+    }
+    let typed = rpassword::prompt_password(prompt)?;
+    Ok(Some(typed.into_bytes().into()))
 }
 
 /// The password of the first `--password-file`.
@@ -104,7 +107,9 @@ pub fn try_with<T>(path: &Path, open: impl Fn(&[u8]) -> anoncert::Result<T>) -> 
 
 /// The password to encrypt with: that of the last file, or one typed twice.
 pub fn new() -> Result<Password> {
-    if let Some(last) = is_given().then(from_files).transpose()?.and_then(|mut all| all.pop()) {
+    if is_given()
+        && let Some(last) = from_files()?.pop()
+    {
         return Ok(last);
     }
     typed_twice()

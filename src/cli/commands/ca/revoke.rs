@@ -137,10 +137,8 @@ impl Action for RevokeDevice {
             return self.run.report(party, json, &text, PUBLISH);
         }
         let Some(trace) = done.trace else { return report_direct(party, self.run, revoked) };
-        let out =
-            self.out.filter(|_| !self.run.dry_run).map(|out| OutFile { out, force: self.force });
-        out.iter().try_for_each(|out| out.write(trace.to_pem(), &[path]))?;
-        let file = out.map(|out| out.name());
+        let out = self.out.map(|out| OutFile { out, force: self.force });
+        let file = self.run.write(out, trace.to_pem(), path)?;
         let text = format!("{text} It came through {}.", ra_name(done.ra.as_ref()));
         let next = format!(
             "Give {} to that RA, for `anoncert ra revoke-device`.",

@@ -45,10 +45,16 @@ impl Action for WriteBatch {
             None => ra.plan_batch(output.as_ref())?,
         };
         warn(plan.warning);
-        output.iter().filter(|_| !self.dry_run).try_for_each(|output| plan.write(output))?;
+        let mut out = None;
+        if let Some(output) = &output
+            && !self.dry_run
+        {
+            plan.write(output)?;
+            out = self.out.as_deref().map(name);
+        }
 
-        let out = self.out.filter(|_| !self.dry_run).map(|path| name(&path));
-        let id = (plan.again || !self.dry_run).then(|| plan.id.to_string());
+        // A dry run's new batch is not recorded, so its id would name nothing.
+        let id = if self.dry_run && !plan.again { None } else { Some(plan.id.to_string()) };
         let content =
             format!("{} of {}", counted(plan.items, "item"), counted(plan.devices, "device"));
         let mut text = match &out {

@@ -107,10 +107,8 @@ impl Action for RevokeDevice {
             self.run.on_ra(&mut ra, |ra| ra.revoke_enrolment_under(&enrolment, &chain))
         };
         let device = input::about(path, banned)?;
-        let out =
-            self.out.filter(|_| !self.run.dry_run).map(|out| OutFile { out, force: self.force });
-        out.iter().try_for_each(|out| out.write(&device.list, &[path]))?;
-        let file = out.map(|out| out.name());
+        let out = self.out.map(|out| OutFile { out, force: self.force });
+        let file = self.run.write(out, &device.list, path)?;
         let text = format!(
             "Revoked {}. It has {}.",
             who(&device),
