@@ -22,7 +22,8 @@ fn an_enrolment_is_a_leaf_that_the_cas_crl_covers_and_pruning_forgets() {
     fleet.ask_as(0, "vin-0", "").exits(0);
     fleet.run("ca revoke-device factory vin-0.pem").exits(2).says("`anoncert ca revoke`");
     let serial = fleet.json("inspect vin-0.pem")[0]["serial"].clone();
-    fleet.ok(&format!("ca revoke factory --serial {serial}"));
+    let revoked = fleet.ok(&format!("ca revoke factory --serial {serial}"));
+    revoked.says("`anoncert ca crl`; a filter covers only anonymous");
     fleet.ok("ca crl factory --out factory.crl");
     fleet.ok("ra policy ra --enrolment-crl factory.crl");
     fleet.ask_as(0, "vin-0", "").exits(1).says("was revoked at");

@@ -16,6 +16,9 @@ use crate::io::input;
 use crate::io::output::OutFile;
 
 pub const PUBLISH: &str = "Publish that with `anoncert ca crl` or `anoncert ca filter`.";
+/// The advice where an RA or an enrolment may be among the revoked.
+const PUBLISH_ANY: &str =
+    "Publish that with `anoncert ca crl`; a filter covers only anonymous certificates.";
 
 #[derive(clap::Args)]
 struct ReasonOption {
@@ -76,7 +79,7 @@ impl Action for Revoke {
             party,
             json!({ "revoked": revoked, "revoked_before": before }),
             &text,
-            PUBLISH,
+            PUBLISH_ANY,
         )
     }
 }
