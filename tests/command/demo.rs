@@ -46,6 +46,9 @@ fn the_paper_to_the_letter_is_linked_by_audit_and_warns_once_for_each_fault() {
             ["b/keys/0001.pem", "b/keys/0002.pem"]
         ])
     );
+    shell.run("audit a/certs/* a/ca.pem").exits(1).says("The rest may be linkable too");
+    let all_linked = shell.run("audit a/certs/*").exits(1).stdout;
+    assert!(all_linked.ends_with("Linked 3 of 3 keys, in 1 group.\n"), "{all_linked}");
 }
 
 #[test]

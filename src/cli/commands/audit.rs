@@ -64,16 +64,17 @@ impl Audit {
                 group.join("\n  ")
             )?;
         }
-        let found = match linked.iter().map(Vec::len).sum() {
-            0usize => format!("No link found among {}.", counted(keys, "key")),
-            count => {
-                format!("Linked {count} of {keys} keys, in {}.", counted(linked.len(), "group"))
+        let linked_keys: usize = linked.iter().map(Vec::len).sum();
+        if linked.is_empty() {
+            write!(text, "No link found among {}.\n{CAVEAT}", counted(keys, "key"))?;
+        } else {
+            let groups = counted(linked.len(), "group");
+            write!(text, "Linked {linked_keys} of {keys} keys, in {groups}.")?;
+            if linked_keys < keys {
+                write!(text, "\nThe rest may be linkable too. {CAVEAT}")?;
             }
-        };
-        self.format.report(
-            json!({ "keys": keys, "groups": linked, "note": CAVEAT }),
-            format_args!("{text}{found}\n{CAVEAT}"),
-        )?;
+        }
+        self.format.report(json!({ "keys": keys, "groups": linked, "note": CAVEAT }), text)?;
         Ok(verdict.max(Verdict::of(linked.is_empty())))
     }
 }
