@@ -107,9 +107,7 @@ pub fn try_with<T>(path: &Path, open: impl Fn(&[u8]) -> anoncert::Result<T>) -> 
 
 /// The password to encrypt with: that of the last file, or one typed twice.
 pub fn new() -> Result<Password> {
-    if is_given()
-        && let Some(last) = from_files()?.pop()
-    {
+    if let Some(last) = from_files()?.pop() {
         return Ok(last);
     }
     typed_twice()
